@@ -21,6 +21,8 @@
 //	link        the part of the link's rate that was used
 //	delay, p99  how long TCP's packets waited in the queue: the mean and the 99th percentile
 //	lost, CE    the part of TCP's packets that the queue dropped, and marked
+//	ping, p99   what the load adds to a ping's round trip: the median and the 99th percentile. The pings
+//	            are small UDP datagrams, 50 a second, timed from end to end
 //
 // With -forward left,right it runs no test. It creates two devices for you to move and configure, and
 // forwards between them until interrupted. The forwarder is in router.go.
@@ -135,7 +137,7 @@ func newTable(out io.Writer, trials []trial) table {
 	for _, trial := range trials {
 		t.nameWidth, t.ccWidth = max(t.nameWidth, len(trial.spec.String())), max(t.ccWidth, len(trial.cc))
 	}
-	fmt.Fprintf(out, "%-*s  %-*s  ecn  TCP Mbit/s  of fair  flood Mbit/s   Jain  Jain TCP    link  delay ms  p99 ms   lost     CE\n",
+	fmt.Fprintf(out, "%-*s  %-*s  ecn  TCP Mbit/s  of fair  flood Mbit/s   Jain  Jain TCP    link  delay ms  p99 ms   lost     CE  ping ms  p99 ms\n",
 		t.nameWidth, "qdisc", t.ccWidth, "cc")
 	return t
 }
@@ -146,7 +148,7 @@ func (t table) row(trial trial, r result) {
 		ecn = "on"
 	}
 	ms := func(d time.Duration) float64 { return d.Seconds() * 1e3 }
-	fmt.Fprintf(t.out, "%-*s  %-*s  %-3s  %10.2f  %6.1f%%  %12.2f  %5.3f  %8.3f  %5.1f%%  %8.1f  %6.1f  %4.1f%%  %4.1f%%\n",
+	fmt.Fprintf(t.out, "%-*s  %-*s  %-3s  %10.2f  %6.1f%%  %12.2f  %5.3f  %8.3f  %5.1f%%  %8.1f  %6.1f  %4.1f%%  %4.1f%%  %7.1f  %6.1f\n",
 		t.nameWidth, trial.spec, t.ccWidth, trial.cc, ecn, r.tcp/1e6, r.ofFairShare*100, r.flood/1e6, r.jainAll,
-		r.jainTCP, r.linkUse*100, ms(r.meanDelay), ms(r.p99Delay), r.lost*100, r.marked*100)
+		r.jainTCP, r.linkUse*100, ms(r.meanDelay), ms(r.p99Delay), r.lost*100, r.marked*100, ms(r.ping.median), ms(r.ping.p99))
 }

@@ -126,6 +126,7 @@ type result struct {
 	linkUse             float64
 	meanDelay, p99Delay time.Duration // of TCP's packets, in the queue
 	lost, marked        float64       // of TCP's packets
+	ping                pingDelay
 }
 
 // summarize works out the result on a link of the given rate, where the flood offered the given rate.
@@ -166,7 +167,7 @@ func (t tally) summarize(rate, flood qdisc.Rate) result {
 		waited += w
 	}
 	slices.Sort(t.waits)
-	r.meanDelay, r.p99Delay = waited/time.Duration(len(t.waits)), t.waits[(len(t.waits)-1)*99/100]
+	r.meanDelay, r.p99Delay = waited/time.Duration(len(t.waits)), percentile(t.waits, 99)
 	return r
 }
 

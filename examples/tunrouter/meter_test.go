@@ -78,10 +78,13 @@ func TestRowOfAKnownSecond(t *testing.T) {
 		require.NoError(t, err)
 		var out strings.Builder
 		c := trial{s, "bbr", true}
-		newTable(&out, []trial{c}).row(c, m.lap().summarize(9*qdisc.Mbit, 20*qdisc.Mbit))
+		r := m.lap().summarize(9*qdisc.Mbit, 20*qdisc.Mbit)
+		ping := pinger{trips: []time.Duration{34 * time.Millisecond, 31 * time.Millisecond, 32 * time.Millisecond, time.Hour}}
+		r.ping = ping.lap(30 * time.Millisecond)
+		newTable(&out, []trial{c}).row(c, r)
 		assert.Equal(t, ""+
-			"qdisc  cc   ecn  TCP Mbit/s  of fair  flood Mbit/s   Jain  Jain TCP    link  delay ms  p99 ms   lost     CE\n"+
-			"faba   bbr  on         4.00    66.7%          4.00  0.821     0.800   90.0%      20.0    50.0  20.0%  25.0%\n",
+			"qdisc  cc   ecn  TCP Mbit/s  of fair  flood Mbit/s   Jain  Jain TCP    link  delay ms  p99 ms   lost     CE  ping ms  p99 ms\n"+
+			"faba   bbr  on         4.00    66.7%          4.00  0.821     0.800   90.0%      20.0    50.0  20.0%  25.0%      2.0     4.0\n",
 			out.String())
 	})
 }

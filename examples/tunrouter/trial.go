@@ -55,8 +55,14 @@ func (t trial) run(ctx context.Context, o options) (result, error) {
 	}
 	defer receiver.close()
 
+	ping, err := newPinger(sender, senderAddr, receiver, receiverAddr)
+	if err != nil {
+		return result{}, err
+	}
+
 	g := newGroup(ctx)
 	defer g.close()
+	g.wg.Go(func() { ping.run(g.ctx) })
 	g.wg.Go(func() { g.fail(r.run(g.ctx, sender.device, receiver.device)) })
 
 	// A client opens each connection in about one round trip, after a few for its control connection.
@@ -73,8 +79,11 @@ func (t trial) run(ctx context.Context, o options) (result, error) {
 
 	g.sleep(o.warmup)
 	m.lap()
+	ping.lap(o.rtt)
 	g.sleep(o.duration)
-	return m.lap().summarize(o.rate, o.flood), context.Cause(g.ctx)
+	res := m.lap().summarize(o.rate, o.flood)
+	res.ping = ping.lap(o.rtt)
+	return res, context.Cause(g.ctx)
 }
 
 // clientArgs has a client send for longer than its trial lasts. It is killed when the trial ends.

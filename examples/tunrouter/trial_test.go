@@ -32,6 +32,7 @@ func TestRealTrialMeasuresTCPAndTheFlood(t *testing.T) {
 	assert.Positive(t, r.tcp)
 	assert.Positive(t, r.flood)
 	assert.Positive(t, r.meanDelay)
+	assert.Positive(t, r.ping.median)
 	assert.Less(t, r.linkUse, 1.05)
 }
 
