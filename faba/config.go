@@ -23,6 +23,10 @@ type Config struct {
 	// to be large enough. 10 ms suits Internet paths. On a slow link it stands for at least two packets.
 	Target time.Duration
 
+	// Express lets the packets of light flows, such as calls and DNS queries, pass the backlog. Each flow
+	// keeps its order, and gets no larger share. Without it, all items leave in the order they came.
+	Express bool
+
 	// ECN marks the ECN-capable packets of a flow whose bucket is low, in place of an early drop. An empty
 	// bucket still drops.
 	ECN bool
@@ -70,6 +74,13 @@ type Config struct {
 
 	// MaxP is the chance of a drop at SteepFill, up to 1. The default is 0.02.
 	MaxP float64
+}
+
+// ForPackets returns the settings that we recommend for network packets. Flows get equal bytes, the
+// queueing delay is held at 10 ms, and light flows pass the backlog. LimitBytes is 32 MiB, so that Limit,
+// 1,000 packets unless you change it, is normally what bounds the queue.
+func ForPackets() Config {
+	return Config{LimitBytes: 32 << 20, Target: 10 * time.Millisecond, Express: true}
 }
 
 // paperParams checks the fields that belong to one of the two algorithms, and returns the paper's.
