@@ -27,8 +27,8 @@ type Meta struct {
 	// Size is the item's length in bytes, from 0 to MaxSize.
 	Size int
 
-	// Class is a leaf of a weight tree, or the index of a ratectl class. Disciplines without classes
-	// pass it through.
+	// Class is a tenant, a leaf of a weight tree, or the index of a ratectl class. Disciplines without
+	// classes pass it through.
 	Class uint32
 
 	// TOS is the IP header's DSCP and ECN byte.
@@ -48,7 +48,8 @@ type Discipline[T any] interface {
 	Enqueue(item T, meta Meta) Verdict
 
 	// Dequeue removes the next item to send. If the discipline marked it, meta.TOS carries CE. It fails
-	// only if the queue is empty, or has just become so by evicting its last items.
+	// only if the queue is empty, or has just become so by evicting its last items. The exception is a
+	// [Throttler], which also fails while it holds all its items back.
 	Dequeue() (item T, meta Meta, ok bool)
 
 	// Drop gives up the item that the discipline would miss least, for a caller that is short of memory.
