@@ -137,7 +137,7 @@ func (q *Queue[T]) evictMatches(arrival qdisc.Meta) (matched bool) {
 // drawsFor scales the candidates by an arrival's size over the mean, and rounds up or down at random.
 func (q *Queue[T]) drawsFor(size int) int {
 	packets := int64(q.buf.Len())
-	factor := float64(q.buf.Cost(size)*packets) / float64(max(q.buf.Bytes(), ledger.MinCost*packets))
+	factor := float64(q.buf.Cost(size)*packets) / float64(q.buf.Load())
 	return int(float64(min(factor, maxSizeFactor)*float64(q.candidates)) + q.rand.Float64())
 }
 
@@ -159,6 +159,9 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 
 // OnEvict sets the function that receives the queued items that an arrival matches.
 func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.buf.OnEvict(f) }
+
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.buf.Attach(f) }
 
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.buf.Len() }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/clock"
+	"github.com/qdisc/qdisc/internal/ledger"
 )
 
 // Config sets up a [Queue]. The zero value follows the system's clock.
@@ -71,6 +72,11 @@ func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) {
 		return
 	}
 	q.inner.OnEvict(func(stamped Item[T], meta qdisc.Meta, why qdisc.Verdict) { f(stamped.value, meta, why) })
+}
+
+// Attach tells the wrapped discipline which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) {
+	return ledger.Attach(q.inner, f)
 }
 
 // Len returns the number of items held.

@@ -71,7 +71,7 @@ func (b *backlog) queued() int64 { return b.queue.Load() * b.scale }
 // calm reports that the link keeps up, even with one more packet, so that there is nothing to share. Such a
 // packet fits.
 func (b *backlog) calm(size int) bool {
-	return b.queue.Len() < b.calmPackets && b.queue.Bytes()+int64(size) < b.calmBytes
+	return b.queue.Len() < b.calmPackets && max(b.queue.Bytes(), b.queue.WireBytes())+int64(size) < b.calmBytes
 }
 
 func (b *backlog) crowded(queued int64) bool {

@@ -68,6 +68,9 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) { return q.buf.Shed
 // OnEvict sets the function that receives the items that DropFront evicts.
 func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.buf.OnEvict(f) }
 
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.buf.Attach(f) }
+
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.buf.Len() }
 

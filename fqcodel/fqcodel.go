@@ -78,7 +78,7 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !q.pool.Fits(meta.Size) && !q.makeRoom(id, meta.Size) {
 		return q.pool.Refuse(meta.Size, qdisc.Full)
 	}
-	q.mtu = max(q.mtu, min(meta.Size, ethernetFrame))
+	q.mtu = max(q.mtu, min(q.pool.Framing().WireSize(meta.Size), ethernetFrame))
 	q.pool.Push(id, item, meta, q.clock.Now())
 	if q.sched.flows[id].next == inactive {
 		q.sched.activate(id)
@@ -137,7 +137,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 			q.pool.Discard(dropped, droppedMeta, qdisc.Stale)
 			continue
 		}
-		f.credits -= int32(max(p.Meta.Size, ledger.MinCost))
+		f.credits -= int32(q.pool.WireCost(p.Meta.Size))
 		q.pool.Dequeue(p.Meta.Size)
 		item, meta = p.Take()
 		return item, meta, true
@@ -164,8 +164,9 @@ func (q *Queue[T]) control(f *flow, meta *qdisc.Meta, now, sojourn time.Duration
 }
 
 // nearlyEmptyWithout reports whether dropping a packet could starve the link (RFC 8289, sections 4.1 and 4.4).
+// The packet has been popped, so only its own bytes are still counted.
 func (q *Queue[T]) nearlyEmptyWithout(size int) bool {
-	return q.pool.Len()-1 <= 1 || q.pool.Bytes()-int64(size) < int64(q.mtu)
+	return q.pool.Len()-1 <= 1 || q.pool.WireBytes()-int64(size) < int64(q.mtu)
 }
 
 // Drop gives up the oldest item of the fattest queue, which counts as evicted. It fails only if the queue
@@ -181,6 +182,9 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 
 // OnEvict sets the function that receives the items that CoDel or an overflow drops.
 func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.pool.OnEvict(f) }
+
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.pool.Attach(f) }
 
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.pool.Len() }

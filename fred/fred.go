@@ -179,6 +179,9 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 // OnEvict has no effect: FRED drops only arrivals.
 func (q *Queue[T]) OnEvict(func(item T, meta qdisc.Meta, why qdisc.Verdict)) {}
 
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.buf.Attach(f) }
+
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.buf.Len() }
 

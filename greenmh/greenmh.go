@@ -151,7 +151,7 @@ func (q *Queue[T]) greenPicks(r *record, size int) bool {
 		return false
 	}
 	// turn is the time that the link takes for one packet of each flow, N·MSS/C.
-	turn, rtt := float64(q.survey.flows)*float64(size)*q.perByte, float64(r.roundTrip)
+	turn, rtt := float64(q.survey.flows)*float64(q.buf.WireCost(size))*q.perByte, float64(r.roundTrip)
 	u := q.rand.Float64()
 	return u*rtt*rtt < 1.5*turn*turn && u < mostGreenLoss
 }
@@ -200,6 +200,9 @@ func (q *Queue[T]) RoundTrip(flow uint64) time.Duration {
 
 // OnEvict has no effect: GREEN-MH drops only arrivals.
 func (q *Queue[T]) OnEvict(func(item T, meta qdisc.Meta, why qdisc.Verdict)) {}
+
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.buf.Attach(f) }
 
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.buf.Len() }

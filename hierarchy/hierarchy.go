@@ -199,5 +199,32 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 // OnEvict sets the function that receives the items that any class evicts, or that a shared limit pushes out.
 func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.onEvict = f }
 
+// Attach tells the queue and its classes' disciplines which link they feed: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) {
+	own, err := q.scheduler.wire.Attach(f, q.Len)
+	if err != nil {
+		return nil, err
+	}
+	var children []func()
+	detach = func() {
+		for _, child := range children {
+			child()
+		}
+		own()
+	}
+	for i, child := range q.children {
+		if child == nil {
+			continue
+		}
+		undo, err := ledger.Attach(child, q.scheduler.wire.Framing())
+		if err != nil {
+			detach()
+			return nil, fmt.Errorf("hierarchy: class %d: %w", q.tree.Nodes[i].Class, err)
+		}
+		children = append(children, undo)
+	}
+	return detach, nil
+}
+
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.scheduler.root.packets }

@@ -29,6 +29,7 @@ type scheduler struct {
 	root     *branch
 	byteMode bool
 	bytes    int64
+	wire     ledger.Wire
 }
 
 func newScheduler(t *tree.Tree, byteMode bool) scheduler {
@@ -47,13 +48,13 @@ func newScheduler(t *tree.Tree, byteMode bool) scheduler {
 	return scheduler{branches: branches, root: &branches[tree.Root], byteMode: byteMode}
 }
 
-// strideOf is within 0.012% for the largest weight, and MaxSize bytes of the smallest fit in 56 bits.
+// strideOf is within 0.012% for the largest weight, and ledger.MaxWireSize bytes of the smallest fit in 57 bits.
 func strideOf(weight int32) uint64 { return uint64(math.Round((1 << 32) / float64(weight))) }
 
 // unit returns what a packet counts for in the shared buffer.
 func (s *scheduler) unit(size int) int64 {
 	if s.byteMode {
-		return int64(max(size, ledger.MinCost))
+		return s.wire.WireCost(size)
 	}
 	return 1
 }
@@ -88,7 +89,7 @@ func (s *scheduler) turn() *branch {
 
 // sent counts a packet that has left the leaf whose turn it is, and charges for it.
 func (s *scheduler) sent(b *branch, size int) {
-	unit, cost := s.unit(size), uint64(max(size, ledger.MinCost))
+	unit, cost := s.unit(size), uint64(s.wire.WireCost(size))
 	for parent := b.parent; parent != nil; b, parent = parent, parent.parent {
 		g := parent.group
 		start := b.start

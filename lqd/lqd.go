@@ -141,6 +141,9 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 // OnEvict sets the function that receives the items that an overflow drops.
 func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.pool.OnEvict(f) }
 
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.pool.Attach(f) }
+
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.pool.Len() }
 

@@ -12,7 +12,8 @@ import (
 func TestNewCeilingOwesNothingForEarlierTraffic(t *testing.T) {
 	cfg, err := Config{Rate: qdisc.Gbit}.checked()
 	require.NoError(t, err)
-	queue := newGauge(cfg)
+	var queue gauge
+	queue.init(cfg)
 	used, fresh := newMetered(&queue, cfg), newMetered(&queue, cfg)
 	require.Equal(t, qdisc.Queued, used.judge(0, 0, 1500, qdisc.Early))
 	used.setClass(0, Class{Max: qdisc.Mbit})

@@ -14,20 +14,23 @@ type gauge struct {
 	packets, limit     int
 	bytes, limitBytes  int64
 	perPacket, perByte float64 // of the whole; perByte is 0 without LimitBytes
+	ledger.Wire
 }
 
-func newGauge(cfg Config) gauge {
-	g := gauge{limit: cfg.Limit, limitBytes: cmp.Or(int64(cfg.LimitBytes), math.MaxInt64), perPacket: 1 / float64(cfg.Limit)}
+func (g *gauge) init(cfg Config) {
+	g.limit, g.limitBytes, g.perPacket = cfg.Limit, cmp.Or(int64(cfg.LimitBytes), math.MaxInt64), 1/float64(cfg.Limit)
 	if cfg.LimitBytes > 0 {
 		g.perByte = 1 / float64(cfg.LimitBytes)
 	}
-	return g
 }
 
 func (g *gauge) add(packets, bytes int) {
 	g.packets += packets
 	g.bytes += int64(bytes)
 }
+
+// wireBytes returns the bytes that the link will carry for the packets held.
+func (g *gauge) wireBytes() int64 { return g.bytes + g.Padding() }
 
 func (g *gauge) fits(size int) bool {
 	return g.packets < g.limit && g.bytes+int64(size) <= g.limitBytes
@@ -39,6 +42,3 @@ func (g *gauge) fill() float64 { return g.part(float64(g.packets), float64(g.byt
 func (g *gauge) part(packets, bytes float64) float64 {
 	return finite.Max(packets*g.perPacket, bytes*g.perByte)
 }
-
-// costOf returns the bytes that a packet counts for.
-func costOf(size int) float64 { return float64(max(size, ledger.MinCost)) }

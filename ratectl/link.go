@@ -67,7 +67,7 @@ func (l *link) load(fill float64) float64 {
 	if l.queue.packets < 2 {
 		return 0
 	}
-	return finite.Max(fill*l.fillToLoad, float64(l.queue.bytes)*l.bytesToLoad)
+	return finite.Max(fill*l.fillToLoad, float64(l.queue.wireBytes())*l.bytesToLoad)
 }
 
 // advance brings the link up to an arrival. The queue has only shrunk since the one before, so it is at its shortest.

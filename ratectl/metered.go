@@ -57,7 +57,7 @@ func (m *metered) setClass(class int, level Class) {
 }
 
 func (m *metered) judge(now time.Duration, class uint32, size int, signal qdisc.Verdict) qdisc.Verdict {
-	l, c, cost := &m.link, &m.classes[class], costOf(size)
+	l, c, cost := &m.link, &m.classes[class], float64(m.link.queue.WireCost(size))
 	fill := l.queue.fill()
 	load := l.load(fill)
 	l.advance(now, load)

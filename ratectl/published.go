@@ -78,7 +78,7 @@ func (p *published) judge(now time.Duration, class uint32, size int, _ qdisc.Ver
 			c.transmit = min(1, c.transmit+boundStep*float64(p.period-c.period))
 			p.senders = append(p.senders, class)
 		}
-		c.offered += costOf(size)
+		c.offered += float64(p.queue.WireCost(size))
 		if !p.random.Chance(c.transmit) {
 			return qdisc.OverShare
 		}
@@ -92,8 +92,8 @@ func (p *published) judge(now time.Duration, class uint32, size int, _ qdisc.Ver
 // update ends the current period, and any that have passed since without an arrival.
 func (p *published) update(now time.Duration) {
 	passed := int64(now/p.interval) - p.period
-	slope := float64(p.queue.bytes-p.lastQueue) / (float64(passed) * float64(p.interval) * p.rate)
-	excess := hasExcess(p.queue.bytes, p.queue.fill(), slope)
+	slope := float64(p.queue.wireBytes()-p.lastQueue) / (float64(passed) * float64(p.interval) * p.rate)
+	excess := hasExcess(p.queue.wireBytes(), p.queue.fill(), slope)
 
 	p.average(excess, 1)
 	for _, class := range p.senders {
@@ -104,7 +104,7 @@ func (p *published) update(now time.Duration) {
 	p.average(excess, passed-1)
 
 	p.period += passed
-	p.senders, p.ends, p.lastQueue = p.senders[:0], time.Duration(p.period+1)*p.interval, p.queue.bytes
+	p.senders, p.ends, p.lastQueue = p.senders[:0], time.Duration(p.period+1)*p.interval, p.queue.wireBytes()
 }
 
 // hasExcess is the signal B, from Q in bytes and as a part of the buffer, and from dQ/dt.

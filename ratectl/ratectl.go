@@ -70,9 +70,10 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	}
 	q := &Queue[T]{
 		ecn: cfg.ECN, clock: clock.New(cfg.Clock), classes: make([]ledger.Ledger, len(cfg.Classes)),
-		ring: ring.New[slot[T]](cfg.Limit), gauge: newGauge(cfg),
+		ring:     ring.New[slot[T]](cfg.Limit),
 		settings: settings{rate: cfg.Rate, assured: assured(cfg.Classes), classes: slices.Clone(cfg.Classes)},
 	}
+	q.gauge.init(cfg)
 	q.settings.newRate.Init(1)
 	q.settings.newClasses.Init(len(cfg.Classes))
 	if cfg.Published {
@@ -109,6 +110,7 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	s := q.ring.Push()
 	s.item, s.meta = item, meta
 	q.gauge.add(1, meta.Size)
+	q.gauge.Frame(meta.Size)
 	class.Enqueue(meta.Size)
 	if verdict == qdisc.Marked {
 		s.meta.TOS |= qdisc.CE
@@ -123,6 +125,8 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 		return item, meta, false
 	}
 	item, meta = q.take()
+	q.gauge.add(-1, -meta.Size)
+	q.gauge.Unframe(meta.Size)
 	q.classes[meta.Class].Dequeue(meta.Size)
 	return item, meta, true
 }
@@ -133,6 +137,8 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 		return item, meta, false
 	}
 	item, meta = q.take()
+	q.gauge.add(-1, -meta.Size)
+	q.gauge.Unframe(meta.Size)
 	q.classes[meta.Class].Evict(meta.Size, qdisc.Shed)
 	return item, meta, true
 }
@@ -140,12 +146,16 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 func (q *Queue[T]) take() (item T, meta qdisc.Meta) {
 	s := q.ring.Pop()
 	item, s.item = s.item, item
-	q.gauge.add(-1, -s.meta.Size)
 	return item, s.meta
 }
 
 // OnEvict does nothing: this queue never discards an item that it has accepted.
 func (q *Queue[T]) OnEvict(func(item T, meta qdisc.Meta, why qdisc.Verdict)) {}
+
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) {
+	return q.gauge.Attach(f, q.Len)
+}
 
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.gauge.packets }

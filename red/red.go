@@ -122,7 +122,7 @@ func (q *Queue[T]) tune(clockWasRead bool) {
 // amount returns what a packet adds to the backlog, in the unit of the thresholds.
 func (q *Queue[T]) amount(meta qdisc.Meta) int64 {
 	if q.buf.ByteMode() {
-		return int64(meta.Size)
+		return int64(q.buf.Framing().WireSize(meta.Size))
 	}
 	return 1
 }
@@ -152,6 +152,9 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 
 // OnEvict has no effect: RED drops only arrivals.
 func (q *Queue[T]) OnEvict(func(item T, meta qdisc.Meta, why qdisc.Verdict)) {}
+
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.buf.Attach(f) }
 
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.buf.Len() }

@@ -167,6 +167,9 @@ func (q *Queue[T]) depart(meta qdisc.Meta) {
 // OnEvict is there for the interface: this discipline never discards an item that it has accepted.
 func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.buf.OnEvict(f) }
 
+// Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.buf.Attach(f) }
+
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.buf.Len() }
 

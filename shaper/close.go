@@ -50,7 +50,7 @@ func (s *Shaper[T]) Close() error {
 	defer s.mu.Unlock()
 	defer s.handOver()
 	s.state = closed
-	s.pacer.setRate(0)
+	s.pacer.SetRate(0)
 	if s.q.Len() > 0 {
 		s.finish(ErrClosed)
 	}
@@ -70,3 +70,21 @@ func (s *Shaper[T]) finish(err error) {
 		close(s.drained)
 	}
 }
+
+// letGo frees the empty discipline for another Shaper.
+func (s *Shaper[T]) letGo() {
+	if s.detach != nil {
+		s.detach()
+		s.q, s.detach = spent[T]{}, nil
+	}
+}
+
+// spent stands in for a discipline that the Shaper has let go of, so that late calls leave it alone.
+type spent[T any] struct{}
+
+func (spent[T]) Enqueue(T, qdisc.Meta) qdisc.Verdict         { return qdisc.Closed }
+func (spent[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) { return item, meta, false }
+func (spent[T]) Drop() (item T, meta qdisc.Meta, ok bool)    { return item, meta, false }
+func (spent[T]) OnEvict(func(T, qdisc.Meta, qdisc.Verdict))  {}
+func (spent[T]) Len() int                                    { return 0 }
+func (spent[T]) Stats() qdisc.Stats                          { return qdisc.Stats{} }

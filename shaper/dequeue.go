@@ -19,10 +19,10 @@ func (s *Shaper[T]) Dequeue(ctx context.Context) (item T, meta qdisc.Meta, err e
 	for ; err == nil; err = s.await(ctx) {
 		s.tick()
 		var ok bool
-		if s.pacer.rate == 0 {
+		if s.pacer.Rate() == 0 {
 			item, meta, ok = s.q.Dequeue()
 		} else {
-			s.pacer.advance(s.clock.Now())
+			s.pacer.Advance(s.clock.Now())
 			item, meta, ok = s.takePaced()
 		}
 		if ok {
@@ -52,9 +52,9 @@ func (s *Shaper[T]) DequeueBatch(ctx context.Context, items []T, metas []qdisc.M
 // fill takes the items that may leave now, with their metas as far as that slice reaches.
 func (s *Shaper[T]) fill(items []T, metas []qdisc.Meta) int {
 	s.tick()
-	paced := s.pacer.rate != 0
+	paced := s.pacer.Rate() != 0
 	if paced {
-		s.pacer.advance(s.clock.Now())
+		s.pacer.Advance(s.clock.Now())
 	}
 	for i := range items {
 		var item T
@@ -78,12 +78,12 @@ func (s *Shaper[T]) fill(items []T, metas []qdisc.Meta) int {
 
 // takePaced takes an item and pays for it, unless the link is in debt.
 func (s *Shaper[T]) takePaced() (item T, meta qdisc.Meta, ok bool) {
-	if !s.pacer.inDebt() {
+	if !s.pacer.InDebt() {
 		if item, meta, ok = s.q.Dequeue(); ok {
-			s.pacer.pay(meta.Size)
+			s.pacer.Pay(max(s.framing.WireSize(meta.Size), 1))
 		}
 	}
-	s.pacer.backlogged = s.q.Len() > 0
+	s.pacer.SetBacklogged(s.q.Len() > 0)
 	return item, meta, ok
 }
 
@@ -92,8 +92,8 @@ func (s *Shaper[T]) takePaced() (item T, meta qdisc.Meta, ok bool) {
 func (s *Shaper[T]) await(ctx context.Context) error {
 	var turn <-chan time.Time
 	switch {
-	case s.pacer.inDebt() && s.q.Len() > 0:
-		turn = s.readers.awaitTurn(s.pacer.delay())
+	case s.pacer.InDebt() && s.q.Len() > 0:
+		turn = s.readers.awaitTurn(s.pacer.Delay())
 	case s.state != open:
 		return ErrClosed
 	default:
@@ -122,6 +122,7 @@ func (s *Shaper[T]) handOver() {
 	case s.q.Len() > 0:
 		s.readers.wakeOne()
 	case s.state != open:
+		s.letGo()
 		s.finish(nil)
 		s.readers.wakeOne()
 	default:

@@ -23,6 +23,7 @@ package shaper
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"sync"
 
@@ -30,6 +31,7 @@ import (
 	"github.com/qdisc/qdisc/internal/check"
 	"github.com/qdisc/qdisc/internal/clock"
 	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/pacer"
 )
 
 // ErrClosed is what Dequeue returns once the Shaper takes no more items and holds none, and what Drain
@@ -51,9 +53,14 @@ type Config struct {
 	// at most 64 KiB. Time that is lost while items wait, to a late timer or reader, is made up to 25 ms.
 	Burst int
 
-	// Overhead is the bytes that the link adds to each item, up to 65,535: 28 for a UDP payload in IPv4, or 38
-	// for an IP packet on Ethernet. It counts against Rate and not in Stats. An item costs at least one byte.
+	// Overhead is the bytes of headers that Meta.Size leaves out, up to 65,535: 28 for a UDP payload in IPv4,
+	// or 48 in IPv6. It is added to Framing.Overhead.
 	Overhead int
+
+	// Framing is what the link adds to each packet; see [qdisc.ParseFraming] for common links. With Overhead,
+	// it counts against Rate and in the discipline's shares, but not in Stats or against LimitBytes. An item
+	// costs at least one byte.
+	Framing qdisc.Framing
 
 	// Clock, if set, is ticked under the lock once for each call or batch (and again after a wait), and
 	// paces the link. Give its Now method to a discipline that needs the time, and the two share one reading.
@@ -65,14 +72,17 @@ type Config struct {
 // any of its methods.
 type Shaper[T any] struct {
 	// Set by New.
-	q       qdisc.Discipline[T]
+	counted qdisc.Discipline[T] // for Stats
+	framing qdisc.Framing
 	batch   *qdisc.BatchClock
 	drained chan struct{} // closed once drainErr is final
 
-	mu       sync.Mutex // guards q, batch and all below
+	mu       sync.Mutex          // guards batch and all below
+	q        qdisc.Discipline[T] // spent, once the Shaper has let go of it
+	detach   func()              // nil from then on
 	state    state
 	readers  readers
-	pacer    pacer
+	pacer    pacer.Pacer
 	clock    clock.Steady
 	evict    func(T, qdisc.Meta, qdisc.Verdict)
 	finished bool // drained is closed
@@ -85,7 +95,8 @@ type Shaper[T any] struct {
 var _ io.Closer = (*Shaper[struct{}])(nil)
 
 // New wraps q, which from then on only the Shaper may use, apart from its Stats. An OnEvict function that is
-// set on q stays. The error names the field of cfg that is out of range.
+// set on q stays. The error names the field of cfg that is out of range, or says that q belongs to another
+// Shaper; that ends when the other has been drained or closed, and is empty.
 func New[T any](q qdisc.Discipline[T], cfg Config) (*Shaper[T], error) {
 	c := check.For("shaper")
 	if q == nil {
@@ -97,19 +108,29 @@ func New[T any](q qdisc.Discipline[T], cfg Config) (*Shaper[T], error) {
 	if err := c.Err(); err != nil {
 		return nil, err
 	}
+	if err := cfg.Framing.Validate(); err != nil {
+		return nil, fmt.Errorf("shaper: %w", err)
+	}
+	cfg.Framing.Overhead += cfg.Overhead
+	detach, err := ledger.Attach(q, cfg.Framing)
+	if err != nil {
+		return nil, fmt.Errorf("shaper: %w", err)
+	}
 	var source qdisc.Clock
 	if cfg.Clock != nil {
 		source = cfg.Clock.Now
 	}
 	s := &Shaper[T]{
+		counted: q,
+		framing: cfg.Framing,
 		q:       q,
+		detach:  detach,
 		batch:   cfg.Clock,
 		drained: make(chan struct{}),
 		readers: newReaders(),
-		pacer:   pacer{burst: int64(cfg.Burst), overhead: int64(cfg.Overhead)},
+		pacer:   pacer.New(cfg.Rate, cfg.Burst),
 		clock:   clock.New(source),
 	}
-	s.pacer.setRate(cfg.Rate)
 	return s, nil
 }
 
@@ -137,11 +158,11 @@ func (s *Shaper[T]) SetRate(rate qdisc.Rate) error {
 	if s.state == closed {
 		return nil
 	}
-	if s.pacer.rate != 0 {
+	if s.pacer.Rate() != 0 {
 		s.tick()
-		s.pacer.advance(s.clock.Now())
+		s.pacer.Advance(s.clock.Now())
 	}
-	s.pacer.setRate(rate)
+	s.pacer.SetRate(rate)
 	s.handOver()
 	return nil
 }
@@ -167,7 +188,7 @@ func (s *Shaper[T]) Len() int {
 // Stats returns the discipline's counters, with the items that were refused as [qdisc.Closed] added in. It
 // takes no lock.
 func (s *Shaper[T]) Stats() qdisc.Stats {
-	stats, refused := s.q.Stats(), s.refused.Load()
+	stats, refused := s.counted.Stats(), s.refused.Load()
 	stats.Refused = stats.Refused.Add(refused)
 	stats.Drops.Add(qdisc.Closed, refused)
 	return stats

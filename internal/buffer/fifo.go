@@ -29,6 +29,7 @@ func (b *FIFO[T]) Push(item T, meta qdisc.Meta) qdisc.Verdict {
 	s := b.ring.Push()
 	s.item, s.meta = item, meta
 	b.Enqueue(meta.Size)
+	b.Frame(meta.Size)
 	return qdisc.Queued
 }
 
@@ -41,6 +42,7 @@ func (b *FIFO[T]) Apply(verdict qdisc.Verdict, item T, meta qdisc.Meta) qdisc.Ve
 	s := b.ring.Push()
 	s.item, s.meta = item, meta
 	b.Enqueue(meta.Size)
+	b.Frame(meta.Size)
 	if verdict == qdisc.Marked {
 		s.meta.TOS |= qdisc.CE
 		b.Mark(meta.Size)
@@ -60,6 +62,7 @@ func (b *FIFO[T]) Pop() (item T, meta qdisc.Meta, ok bool) {
 	item, s.item = s.item, item
 	meta = s.meta
 	b.Dequeue(meta.Size)
+	b.Unframe(meta.Size)
 	return item, meta, true
 }
 
@@ -69,6 +72,7 @@ func (b *FIFO[T]) Shed() (item T, meta qdisc.Meta, ok bool) {
 		return item, meta, false
 	}
 	item, meta = b.take()
+	b.Unframe(meta.Size)
 	b.Evict(meta.Size, qdisc.Shed)
 	return item, meta, true
 }
@@ -76,6 +80,7 @@ func (b *FIFO[T]) Shed() (item T, meta qdisc.Meta, ok bool) {
 // DiscardFront evicts the oldest packet of a queue that is not empty.
 func (b *FIFO[T]) DiscardFront(why qdisc.Verdict) {
 	item, meta := b.take()
+	b.Unframe(meta.Size)
 	b.Discard(item, meta, why)
 }
 

@@ -24,7 +24,7 @@ const (
 	// Packets counts every packet as 1. Longest is then exact.
 	Packets Unit = iota
 
-	// Bytes counts a packet's size, but at least ledger.MinCost. Longest is then right to within a sixteenth.
+	// Bytes counts a packet's ledger.Wire.WireCost. Longest is then right to within a sixteenth.
 	Bytes
 )
 
@@ -73,7 +73,7 @@ func (p *Pool[T, N]) Init(queues int, unit Unit, limit, limitBytes int) {
 	if unit == Packets {
 		p.ranks = newRanking(queues, int64(limit), exact)
 	} else {
-		p.ranks = newRanking(queues, int64(limit)*qdisc.MaxSize, withinASixteenth)
+		p.ranks = newRanking(queues, int64(limit)*ledger.MaxWireSize, withinASixteenth)
 		p.changed = make([]ID, 0, min(queues, maxChanged))
 	}
 }
@@ -82,7 +82,7 @@ func (p *Pool[T, N]) lengthOf(size int) int64 {
 	if p.unit == Packets {
 		return 1
 	}
-	return int64(max(size, ledger.MinCost))
+	return p.WireCost(size)
 }
 
 // Length returns a queue's length, which is 0 only if it is empty.
@@ -108,6 +108,7 @@ func (p *Pool[T, N]) Push(id ID, item T, meta qdisc.Meta, note N) Slot {
 	q.tail = at
 	q.length += p.lengthOf(meta.Size)
 	p.Enqueue(meta.Size)
+	p.Frame(meta.Size)
 	if p.ranks.has(id) {
 		p.rerank(id)
 	}
@@ -122,6 +123,7 @@ func (p *Pool[T, N]) Pop(id ID) *Packet[T, N] {
 	s := &p.slots[at]
 	q.head, s.next, p.free = s.next, p.free, at
 	q.length -= p.lengthOf(s.Meta.Size)
+	p.Unframe(s.Meta.Size)
 	if p.ranks.has(id) {
 		p.rerank(id)
 	}

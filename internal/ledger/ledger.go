@@ -16,10 +16,14 @@ const MinCost = 20
 func ValidSize(size int) bool { return uint(size) <= qdisc.MaxSize }
 
 // Ledger is one queue's accounts. Stats is for any goroutine, and the rest for the queue's own.
+//
+// LimitBytes and Stats are in the items' own bytes. Cost, Backlog, Load and Room are in the bytes that the link
+// carries, so Load can exceed Capacity.
 type Ledger struct {
 	packets, limit    int
 	bytes, limitBytes int64
 	byteMode          bool
+	Wire
 
 	enqueued, dequeued, marked Counter
 	flows                      atomic.Uint64
@@ -34,11 +38,17 @@ func (l *Ledger) Init(limit, limitBytes int) {
 	}
 }
 
+// Attach implements qdisc.Attacher.
+func (l *Ledger) Attach(f qdisc.Framing) (detach func(), err error) { return l.Wire.Attach(f, l.Len) }
+
 // Len returns the packets held.
 func (l *Ledger) Len() int { return l.packets }
 
 // Bytes returns the bytes held.
 func (l *Ledger) Bytes() int64 { return l.bytes }
+
+// WireBytes returns the bytes that the link will carry for the packets held.
+func (l *Ledger) WireBytes() int64 { return l.bytes + l.padding }
 
 // Limit returns the most packets held.
 func (l *Ledger) Limit() int { return l.limit }
@@ -46,10 +56,10 @@ func (l *Ledger) Limit() int { return l.limit }
 // ByteMode reports whether LimitBytes is set, so that fairness is counted in bytes.
 func (l *Ledger) ByteMode() bool { return l.byteMode }
 
-// Cost returns a packet's charge in the queue's unit: 1, or in byte mode its size but at least MinCost.
+// Cost returns a packet's charge in the queue's unit: 1, or in byte mode its WireCost.
 func (l *Ledger) Cost(size int) int64 {
 	if l.byteMode {
-		return int64(max(size, MinCost))
+		return int64(max(l.framing.WireSize(size), MinCost))
 	}
 	return 1
 }
@@ -57,7 +67,7 @@ func (l *Ledger) Cost(size int) int64 {
 // Backlog returns what is held, in the queue's unit.
 func (l *Ledger) Backlog() int64 {
 	if l.byteMode {
-		return l.bytes
+		return l.bytes + l.padding
 	}
 	return int64(l.packets)
 }
@@ -65,7 +75,7 @@ func (l *Ledger) Backlog() int64 {
 // Load is like Backlog, but in byte mode it is at least MinCost for each packet.
 func (l *Ledger) Load() int64 {
 	if l.byteMode {
-		return max(l.bytes, MinCost*int64(l.packets))
+		return max(l.bytes+l.padding, MinCost*int64(l.packets))
 	}
 	return int64(l.packets)
 }

@@ -46,6 +46,7 @@ func (b *FIFO[T]) Apply(verdict qdisc.Verdict, item T, meta qdisc.Meta) qdisc.Ve
 	s.item, s.meta, s.prev, s.next = item, meta, newest, ends
 	slots[newest].next, slots[ends].prev = t, t
 	b.Enqueue(meta.Size)
+	b.Frame(meta.Size)
 	if verdict == qdisc.Marked {
 		s.meta.TOS |= qdisc.CE
 		b.Mark(meta.Size)
@@ -90,6 +91,7 @@ func (b *FIFO[T]) take(t Ticket) (item T, meta qdisc.Meta) {
 	slots := b.slots
 	s, last := &slots[t], &slots[b.Len()]
 	item, meta = s.item, s.meta
+	b.Unframe(meta.Size)
 	slots[s.prev].next, slots[s.next].prev = s.next, s.prev
 	if s != last {
 		// Field by field: a wide copy would stall on the narrow stores that have just filled the slot.

@@ -74,6 +74,7 @@ func (b *FIFO[T, S]) Apply(verdict qdisc.Verdict, id flowtable.ID, item T, meta 
 	s := b.ring.Push()
 	s.item, s.flow, s.size, s.class, s.tos = item, id, int32(meta.Size), meta.Class, meta.TOS
 	b.Enqueue(meta.Size)
+	b.Frame(meta.Size)
 	if verdict == qdisc.Marked {
 		s.tos |= qdisc.CE
 		b.Mark(meta.Size)
@@ -104,6 +105,7 @@ func (b *FIFO[T, S]) take(send bool) (item T, meta qdisc.Meta, ok bool) {
 	meta = qdisc.Meta{Flow: b.Flows.Flow(s.flow), Size: int(s.size), Class: s.class, TOS: s.tos}
 	f := b.Flows.At(s.flow)
 	f.Load -= b.Cost(meta.Size)
+	b.Unframe(meta.Size)
 	if f.Packets--; f.Packets == 0 && !b.remember {
 		b.Flows.Remove(s.flow)
 		b.SetFlows(b.Flows.Len())

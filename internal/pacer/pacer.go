@@ -1,4 +1,5 @@
-package shaper
+// Package pacer keeps a link's pace: a token bucket that runs a debt, so that no item is too large to leave.
+package pacer
 
 import (
 	"math"
@@ -8,7 +9,7 @@ import (
 	"github.com/qdisc/qdisc"
 )
 
-// The default burst; see Config.Burst.
+// The default burst; see shaper.Config.Burst.
 const (
 	idleTime    = time.Millisecond      // shorter waits are not worth a timer
 	maxIdleBits = 8 * (64 << 10)        // one GSO packet
@@ -17,10 +18,10 @@ const (
 
 const nanobitsPerBit = 1e9 // a rate in bits a second, times nanoseconds, is in nanobits
 
-// pacer is a token bucket that runs a debt. Its arithmetic is exact at any rate.
-type pacer struct {
-	rate            qdisc.Rate // 0 is unpaced, and never in debt
-	burst, overhead int64      // bytes, from the Config
+// Pacer is a token bucket whose arithmetic is exact at any rate. The zero value does not pace.
+type Pacer struct {
+	rate  qdisc.Rate // 0 is unpaced, and never in debt
+	burst int64      // bytes; 0 follows the rate
 
 	// The most credit, in bits, that the link can earn while it is idle and while items wait.
 	idleDepth, busyDepth int64
@@ -31,8 +32,22 @@ type pacer struct {
 	backlogged bool          // items have been waiting since then
 }
 
-// setRate changes the rate. If there was one, the caller has advanced the pacer to the present.
-func (p *pacer) setRate(rate qdisc.Rate) {
+// New returns a pacer for a rate and a burst that have been checked, as shaper.Config describes them.
+func New(rate qdisc.Rate, burst int) Pacer {
+	p := Pacer{burst: int64(burst)}
+	p.SetRate(rate)
+	return p
+}
+
+// Rate returns the rate; 0 is unpaced.
+func (p *Pacer) Rate() qdisc.Rate { return p.rate }
+
+// SetBacklogged says whether items wait from now until the next Advance. Time that passes while they do is
+// made up; an idle link saves up much less.
+func (p *Pacer) SetBacklogged(waiting bool) { p.backlogged = waiting }
+
+// SetRate changes the rate. If there was one, the caller has advanced the pacer to the present.
+func (p *Pacer) SetRate(rate qdisc.Rate) {
 	wasPaced := p.rate != 0
 	p.rate = rate
 	p.idleDepth, p.busyDepth = 8*p.burst, 8*p.burst
@@ -49,8 +64,8 @@ func (p *pacer) setRate(rate qdisc.Rate) {
 // bitsIn returns what the link sends in d, which divides a second.
 func bitsIn(d time.Duration, rate qdisc.Rate) int64 { return int64(rate) / int64(time.Second/d) }
 
-// advance adds the credit earned up to now, which is not before the last such time.
-func (p *pacer) advance(now time.Duration) {
+// Advance adds the credit earned up to now, which is not before the last such time.
+func (p *Pacer) Advance(now time.Duration) {
 	elapsed := now - p.updated
 	p.updated = now
 
@@ -76,14 +91,17 @@ func (p *pacer) advance(now time.Duration) {
 	}
 }
 
-// pay charges for an item that has left.
-func (p *pacer) pay(size int) { p.credit -= 8 * max(int64(size)+p.overhead, 1) }
+// Pay charges for bytes that have left. A negative number is a refund.
+func (p *Pacer) Pay(bytes int) { p.credit -= 8 * int64(bytes) }
 
-// inDebt reports whether the next item has to wait.
-func (p *pacer) inDebt() bool { return p.credit < 0 }
+// Credit returns the whole bytes that may leave before the link is in debt; in debt it is negative.
+func (p *Pacer) Credit() int64 { return p.credit >> 3 }
 
-// delay returns how long the debt takes to pay off, rounded up. The debt is at most one item, 2²⁸ bits.
-func (p *pacer) delay() time.Duration {
+// InDebt reports whether the next item has to wait.
+func (p *Pacer) InDebt() bool { return p.credit < 0 }
+
+// Delay returns how long a debt takes to pay off, rounded up. There must be one, of at most 2³¹ bytes.
+func (p *Pacer) Delay() time.Duration {
 	owed := uint64(-p.credit)*nanobitsPerBit - p.nanobits
-	return time.Duration((owed-1)/uint64(p.rate) + 1)
+	return time.Duration(min((owed-1)/uint64(p.rate)+1, math.MaxInt64))
 }
