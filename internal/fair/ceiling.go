@@ -1,0 +1,118 @@
+package fair
+
+import (
+	"math"
+	"math/bits"
+	"time"
+
+	"github.com/qdisc/qdisc"
+)
+
+// What a ceiling lets a tenant save up. The first three are as in the shaper.
+const (
+	idleTime     = time.Millisecond
+	idleBytes    = 64 << 10
+	catchUpTime  = 25 * time.Millisecond // for a late timer or reader
+	catchUpBytes = 2 * 1514              // for waiting behind other tenants' packets on a slow link
+)
+
+const (
+	fractionBits = 24            // of a nanosecond
+	never        = math.MaxInt64 // a time that is not reached
+	longestDebt  = 1 << 61       // 73 years, which cannot overflow when added to a time
+)
+
+// Ceiling is a token bucket that runs a debt: work is paid for after it is done, and more may be done once the debt
+// is paid off. It is kept as the time at which that happens. The zero value is no ceiling.
+//
+// An idle tenant saves up 1 ms at its rate, and at most 64 KiB. One that has work waiting saves up 25 ms or two
+// full packets, whichever is more, and keeps that through a pause of up to 25 ms.
+type Ceiling struct {
+	perByte  uint64        // the time that a byte takes, in fixed point; 0 is no ceiling
+	paidAt   time.Duration // in the past, by the credit, if there is no debt
+	activeAt time.Duration // when the tenant last had work
+	maxBusy  time.Duration // the most credit while work waits
+	maxIdle  int32         // the most credit otherwise, in nanoseconds
+	fraction uint32        // of paidAt
+}
+
+// Limited reports whether there is a ceiling.
+func (c *Ceiling) Limited() bool { return c.perByte != 0 }
+
+// TimeFor returns how long a number of bytes, not negative, takes at the ceiling's rate; 0 if there is none.
+func (c *Ceiling) TimeFor(bytes int64) time.Duration {
+	d, _ := c.timeFor(bytes, 0)
+	return d
+}
+
+func (c *Ceiling) timeFor(bytes int64, fraction uint32) (time.Duration, uint32) {
+	hi, lo := bits.Mul64(c.perByte, uint64(bytes))
+	lo, carry := bits.Add64(lo, uint64(fraction), 0)
+	if hi += carry; hi >= longestDebt>>(64-fractionBits) {
+		return longestDebt, 0
+	}
+	return time.Duration(hi<<(64-fractionBits) | lo>>fractionBits), uint32(lo & (1<<fractionBits - 1))
+}
+
+// Allows reports whether the debt is paid off, to within the 16 µs tick of the scheduler's timers.
+func (c *Ceiling) Allows(now time.Duration) bool {
+	return c.perByte == 0 || tick(c.paidAt) <= tick(now)
+}
+
+// Debt returns the bytes that are still to be paid for, or 0.
+func (c *Ceiling) Debt(now time.Duration) int64 {
+	if c.perByte == 0 || c.paidAt <= now {
+		return 0
+	}
+	return int64(min(float64(c.paidAt-now)*(1<<fractionBits)/float64(c.perByte), longestDebt))
+}
+
+// Settled reports whether the tenant has as much credit as a new one, so that forgetting it would give it nothing.
+func (c *Ceiling) Settled(now time.Duration) bool {
+	return c.perByte == 0 || c.paidAt <= now-time.Duration(c.maxIdle)
+}
+
+// setRate changes the rate, where 0 is none. A debt stays the same in bytes.
+func (c *Ceiling) setRate(rate qdisc.Rate, now time.Duration) {
+	var perByte uint64
+	if rate > 0 {
+		perByte = max(8e9<<fractionBits/uint64(rate), 1)
+	}
+	if perByte == c.perByte {
+		return
+	}
+	was := *c
+	*c = Ceiling{perByte: perByte, activeAt: now}
+	c.maxIdle = int32(min(idleTime, c.TimeFor(idleBytes)))
+	c.maxBusy = max(catchUpTime, c.TimeFor(catchUpBytes))
+	switch c.paidAt = now - time.Duration(c.maxIdle); {
+	case !was.Limited():
+	case was.paidAt > now:
+		c.paidAt = now + c.TimeFor(was.Debt(now))
+	default:
+		c.paidAt = max(c.paidAt, was.paidAt)
+	}
+}
+
+// resume ends a time without work. If that was shorter than grace, it earned credit as if work had been waiting.
+func (c *Ceiling) resume(now, grace time.Duration) {
+	if pause := now - c.activeAt; pause >= grace {
+		keep := time.Duration(c.maxIdle)
+		if pause < catchUpTime {
+			keep = max(keep, c.activeAt-c.paidAt)
+		}
+		c.paidAt = max(c.paidAt, now-keep)
+	}
+	c.activeAt = now
+}
+
+// charge pays for bytes, or refunds them if negative.
+func (c *Ceiling) charge(bytes int64, now time.Duration) {
+	if bytes < 0 {
+		c.paidAt = max(c.paidAt-c.TimeFor(-max(bytes, -math.MaxInt64)), now-c.maxBusy)
+		return
+	}
+	var d time.Duration
+	d, c.fraction = c.timeFor(bytes, c.fraction)
+	c.paidAt = min(max(c.paidAt, now-c.maxBusy)+d, now+longestDebt)
+}

@@ -1,0 +1,102 @@
+package fair
+
+import (
+	"math/bits"
+	"time"
+)
+
+const (
+	tickBits  = 14 // a tick is 16 µs
+	levelBits = 6
+	perLevel  = 1 << levelBits
+	levels    = (63 - tickBits + levelBits - 1) / levelBits
+)
+
+func tick(t time.Duration) int64 { return int64(t >> tickBits) }
+
+// timers is a hierarchical timing wheel (Varghese and Lauck) of the tenants that wait for their ceilings. A tenant
+// is filed under the highest base-64 digit in which its tick differs from base, and moves down at most once a level.
+type timers[V any] struct {
+	count int
+	next  int64 // no tenant is due before this tick; of no meaning while count is 0
+	base  int64 // the tick of the latest expiry
+
+	usedLevels uint
+	used       [levels]uint64
+	slots      [levels * perLevel]timerSlot[V]
+}
+
+type timerSlot[V any] struct {
+	list[*Tenant[V]]
+	earliest int64 // the first tick filed since the list was empty
+}
+
+// add files a tenant whose debt lasts past the latest time given to expire.
+func (w *timers[V]) add(t *Tenant[V]) {
+	due := tick(t.Ceiling.paidAt)
+	level := uint(bits.Len64(uint64(due^w.base)|1)-1) / levelBits
+	digit := uint(due>>(level*levelBits)) % perLevel
+	t.node.slot = uint16(level*perLevel + digit)
+	slot := &w.slots[t.node.slot]
+	if slot.front == nil || due < slot.earliest {
+		slot.earliest = due
+	}
+	if w.count == 0 || due < w.next {
+		w.next = due
+	}
+	slot.pushBack(&t.node)
+	w.used[level] |= 1 << digit
+	w.usedLevels |= 1 << level
+	w.count++
+	t.parked = true
+}
+
+func (w *timers[V]) remove(t *Tenant[V]) {
+	at := uint(t.node.slot)
+	if w.slots[at].remove(&t.node); w.slots[at].front == nil {
+		w.emptied(at)
+	}
+	w.count--
+	t.node.next, t.parked = nil, false
+}
+
+func (w *timers[V]) emptied(at uint) {
+	level := at / perLevel
+	if w.used[level] &^= 1 << (at % perLevel); w.used[level] == 0 {
+		w.usedLevels &^= 1 << level
+	}
+	w.next = never
+	if w.usedLevels != 0 {
+		w.next = w.slots[w.first()].earliest
+	}
+}
+
+// first returns the slot that is due first. There must be one in use.
+func (w *timers[V]) first() uint {
+	level := bits.TrailingZeros(w.usedLevels)
+	return uint(level*perLevel + bits.TrailingZeros64(w.used[level]))
+}
+
+// due reports whether expire has work to do.
+func (w *timers[V]) due(now time.Duration) bool { return w.count > 0 && w.next <= tick(now) }
+
+// expire moves the tenants whose debts are paid off to turns.
+func (w *timers[V]) expire(now time.Duration, turns *Turns[*Tenant[V]]) {
+	for w.due(now) {
+		at := w.first()
+		n := w.slots[at].front
+		w.base, w.slots[at].front = w.slots[at].earliest, nil
+		w.emptied(at)
+		for n.prev.next = nil; n != nil; {
+			t := n.Owner
+			n = n.next
+			w.count--
+			if t.Ceiling.Allows(now) {
+				t.parked = false
+				turns.Add(&t.node)
+			} else {
+				w.add(t)
+			}
+		}
+	}
+}

@@ -1,0 +1,291 @@
+package fair
+
+import "math/bits"
+
+const (
+	// MaxWeight is the largest weight.
+	MaxWeight = 1_000_000
+
+	// MaxCost is the most that one charge counts for, and the most debt that a node of weight 1 keeps.
+	MaxCost = 1<<31 - 1
+
+	// A unit of cost takes 1<<strideBits of virtual time at weight 1, which is within 0.05% at MaxWeight.
+	strideBits = 30
+
+	// Virtual time wraps around. An era is an eighth of its range, and no debt or credit is longer than one.
+	eraBits = 61
+	maxLead = 1 << eraBits
+)
+
+// Node is a member of a [Turns]. Set it up with [Turns.Init], and do not copy it afterward.
+type Node[V any] struct {
+	// Owner is the caller's record for this node.
+	Owner V
+
+	prev, next *Node[V] // nil unless it is waiting
+	start      uint64   // the virtual time up to which it has been served
+	stride     uint32   // the virtual time that a unit of cost takes: the inverse of the weight
+	era        uint32   // Turns.era when start was last known to be near the present
+	slot       uint16   // the list of Turns.later, or of the timer wheel, in which it was last filed
+}
+
+// Waiting reports whether the node has been added and not yet removed.
+func (n *Node[V]) Waiting() bool { return n.next != nil }
+
+// Turns shares a resource among waiting nodes in proportion to their weights. It is start-time fair queueing
+// (Goyal, Vin and Cheng), in which a node may run a quantum ahead of the virtual time, and fall a bounded credit
+// behind it.
+//
+// Nodes that are not yet due wait in a radix heap: in the list of the highest bit in which their start differs
+// from the present. When no node is due, the present moves on to the moment at which the lowest bit in use turns
+// over, and that list is examined. A node is thus examined once for each doubling of its charge over the quantum,
+// whatever the weights and the number of nodes. With equal weights this is deficit round robin.
+//
+// The zero value is ready, and serves in exact order of weighted service. It allocates 512 bytes the first time
+// that two nodes compete, unless [Turns.Reserve] or [Turns.UseLists] came first.
+type Turns[V any] struct {
+	// Quantum is how far a node may run ahead of its share in one turn, in units of cost. It may be changed at any
+	// time, except after UseLists.
+	Quantum int32
+
+	// Credit is how much of its share a node saves up while it is not waiting, in units of cost. Nodes with credit
+	// go before all others, and take turns charge by charge. If Credit is positive, a node may also keep its share
+	// of the latest round, where that is more. It may be changed at any time.
+	Credit int32
+
+	now    uint64 // the virtual time
+	round  uint64 // the length of its latest step
+	behind list[V]
+	due    list[V]
+	count  int32
+	era    uint32 // how often now has entered a new era
+
+	used   uint64    // a bit for each list of later that is not empty
+	later  []list[V] // the last list also takes all higher bits
+	lowBit uint8     // the bit of later[0]
+}
+
+// Lists is the memory for a [Turns] whose nodes all have weight 1.
+type Lists[V any] [6]list[V]
+
+// Reserve takes the memory that t would otherwise allocate on demand.
+func (t *Turns[V]) Reserve() {
+	if t.later == nil {
+		t.later = make([]list[V], 64)
+	}
+}
+
+// UseLists is Reserve in a tenth of the memory, for an empty Turns whose Quantum is positive and final and whose
+// nodes all have weight 1. A node in debt is then examined once more for every 16 to 32 quanta that it owes.
+func (t *Turns[V]) UseLists(l *Lists[V]) {
+	t.later, t.lowBit = l[:], uint8(bits.Len32(uint32(t.Quantum))-1+strideBits)
+}
+
+// Init sets up a node that is not waiting, with a weight from 1 to MaxWeight and full credit.
+func (t *Turns[V]) Init(n *Node[V], owner V, weight int) {
+	*n = Node[V]{Owner: owner, stride: strideOf(weight), era: t.era}
+	n.start = t.now - t.maxCredit(n)
+}
+
+func strideOf(weight int) uint32 { return (1<<strideBits + uint32(weight)/2) / uint32(weight) }
+
+func (t *Turns[V]) maxCredit(n *Node[V]) uint64 {
+	if t.Credit == 0 {
+		return 0
+	}
+	return max(uint64(t.Credit)*uint64(n.stride), t.round)
+}
+
+// lead returns how far a node is ahead of its share, in virtual time.
+func (t *Turns[V]) lead(n *Node[V]) int64 { return int64(n.start - t.now) }
+
+// catchUp bounds the credit that a node has earned while it was not waiting.
+func (t *Turns[V]) catchUp(n *Node[V]) {
+	floor := -int64(t.maxCredit(n))
+	lead := max(t.lead(n), floor)
+	if t.era-n.era > 1 {
+		lead = floor
+	}
+	n.start, n.era = t.now+uint64(lead), t.era
+}
+
+// Len returns the number of waiting nodes.
+func (t *Turns[V]) Len() int { return int(t.count) }
+
+// Add makes a node wait for its turn. It must not be waiting already.
+func (t *Turns[V]) Add(n *Node[V]) {
+	t.catchUp(n)
+	t.count++
+	if t.lead(n) < 0 {
+		t.behind.pushBack(n)
+	} else {
+		t.file(n)
+	}
+}
+
+func (t *Turns[V]) isDue(n *Node[V]) bool { return t.lead(n) <= int64(t.Quantum)*int64(n.stride) }
+
+// file puts a node that has no credit into its list.
+func (t *Turns[V]) file(n *Node[V]) {
+	if t.count == 1 || t.isDue(n) {
+		t.due.pushBack(n)
+		return
+	}
+	t.Reserve()
+	slot := min(bits.Len64((n.start^t.now)>>(t.lowBit&63)), len(t.later)) - 1
+	n.slot = uint16(slot)
+	t.used |= 1 << (slot & 63)
+	t.later[slot].pushBack(n)
+}
+
+// Remove takes out a waiting node, which keeps its debt or credit.
+func (t *Turns[V]) Remove(n *Node[V]) {
+	switch slot := int(n.slot); {
+	case n == t.behind.front:
+		t.behind.remove(n)
+	case n != t.due.front && slot < len(t.later) && n == t.later[slot].front:
+		if t.later[slot].remove(n); t.later[slot].front == nil {
+			t.used &^= 1 << (slot & 63)
+		}
+	default:
+		t.due.remove(n)
+	}
+	n.next, n.era = nil, t.era
+	t.count--
+}
+
+// First returns the node whose turn it is, or nil if none is waiting. The node stays, and is not charged.
+func (t *Turns[V]) First() *Node[V] {
+	for n := t.behind.front; n != nil; n = t.behind.front {
+		if t.lead(n) < 0 {
+			return n
+		}
+		t.behind.remove(n)
+		t.file(n)
+	}
+	for from := t.now; t.count > 0; {
+		switch n := t.due.front; {
+		case n == nil:
+			t.advance(from, t.turnover())
+			t.due = t.takeLowest()
+		case t.isDue(n):
+			return n
+		case t.count == 1:
+			t.advance(from, n.start)
+			return n
+		default:
+			t.due.remove(n)
+			t.file(n)
+		}
+	}
+	return nil
+}
+
+// turnover returns the virtual time at which the lowest list in use is examined.
+func (t *Turns[V]) turnover() uint64 {
+	bit := (bits.TrailingZeros64(t.used) + int(t.lowBit)) & 63
+	return (t.now>>bit + 1) << bit
+}
+
+func (t *Turns[V]) takeLowest() (l list[V]) {
+	slot := bits.TrailingZeros64(t.used)
+	t.used &= t.used - 1
+	l, t.later[slot] = t.later[slot], l
+	return l
+}
+
+// advance moves the virtual time, in a step that began at from.
+func (t *Turns[V]) advance(from, to uint64) {
+	t.era += uint32(to>>eraBits-t.now>>eraBits) & (1<<(64-eraBits) - 1)
+	t.now, t.round = to, to-from
+}
+
+// Charge counts work against a node's share, whether it is waiting or not. A negative cost is a refund.
+func (t *Turns[V]) Charge(n *Node[V], cost int64) {
+	if cost < 0 || !n.Waiting() {
+		t.adjust(n, cost)
+		return
+	}
+	// The node is filed anew when First next meets it.
+	n.start = t.now + uint64(min(t.lead(n)+min(cost, MaxCost)*int64(n.stride), maxLead))
+	if n == t.behind.front {
+		t.behind.front = n.next
+	}
+}
+
+func (t *Turns[V]) adjust(n *Node[V], cost int64) {
+	t.catchUp(n)
+	t.move(n, t.lead(n)+max(min(cost, MaxCost), -MaxCost)*int64(n.stride))
+}
+
+// move gives a node a new lead.
+func (t *Turns[V]) move(n *Node[V], lead int64) {
+	n.start = t.now + uint64(min(lead, maxLead))
+	if n.Waiting() {
+		t.Remove(n)
+		t.Add(n)
+	} else {
+		t.catchUp(n)
+	}
+}
+
+// Uncontended tells t that n is being served without having waited. If no node is waiting, the virtual time moves up
+// to n's, as it would have in First. Without this call, work done while there was enough for all piles up as debt.
+func (t *Turns[V]) Uncontended(n *Node[V]) {
+	if t.count > 0 {
+		return
+	}
+	if t.catchUp(n); t.lead(n) > 0 {
+		t.advance(t.now, n.start)
+	}
+}
+
+// Elapse moves the virtual time as if a cost, not negative, had been shared among nodes of the given total weight.
+// It is for work that goes ahead of the waiting nodes. Those that the virtual time passes then have credit.
+func (t *Turns[V]) Elapse(cost, weight int64) {
+	from := t.now
+	to := from + uint64(min(cost, MaxCost)<<strideBits/weight)
+	for t.used != 0 && int64(t.turnover()-to) <= 0 {
+		t.advance(from, t.turnover())
+		for l := t.takeLowest(); l.front != nil; {
+			n := l.front
+			l.remove(n)
+			t.file(n)
+		}
+	}
+	t.advance(from, to)
+	for n := t.due.front; n != nil && t.lead(n) < 0; n = t.due.front {
+		t.Remove(n)
+		t.Add(n)
+	}
+}
+
+// Balance returns a node's credit, or if negative its debt, in units of cost.
+func (t *Turns[V]) Balance(n *Node[V]) int64 {
+	if !n.Waiting() {
+		t.catchUp(n)
+	}
+	return -t.lead(n) / int64(n.stride)
+}
+
+// SetWeight changes a node's weight, to one from 1 to MaxWeight. Its balance stays the same in units of cost.
+func (t *Turns[V]) SetWeight(n *Node[V], weight int) {
+	if stride := strideOf(weight); stride != n.stride {
+		balance := max(min(t.Balance(n), MaxCost), -MaxCost)
+		n.stride = stride
+		t.move(n, -balance*int64(stride))
+	}
+}
+
+// All yields the owners of the waiting nodes, roughly from the last in turn to the first. The caller must not
+// change t meanwhile.
+func (t *Turns[V]) All(yield func(V) bool) {
+	for used := t.used; used != 0; {
+		slot := bits.Len64(used) - 1
+		if !t.later[slot].each(yield) {
+			return
+		}
+		used &^= 1 << slot
+	}
+	_ = t.due.each(yield) && t.behind.each(yield)
+}
