@@ -79,6 +79,27 @@ func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) {
 	return ledger.Attach(q.inner, f)
 }
 
+// Throttles reports whether the wrapped discipline can hold items back: see [qdisc.Throttler].
+func (q *Queue[T]) Throttles() bool {
+	inner, ok := q.inner.(qdisc.Throttler)
+	return ok && inner.Throttles()
+}
+
+// RetryAfter returns the wrapped discipline's time to wait before Dequeue, or 0 if it holds no items back.
+func (q *Queue[T]) RetryAfter() time.Duration {
+	if inner, ok := q.inner.(qdisc.Throttler); ok {
+		return inner.RetryAfter()
+	}
+	return 0
+}
+
+// OnWake passes f to the wrapped discipline, if that is a [qdisc.Throttler].
+func (q *Queue[T]) OnWake(f func()) {
+	if inner, ok := q.inner.(qdisc.Throttler); ok {
+		inner.OnWake(f)
+	}
+}
+
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.inner.Len() }
 

@@ -60,7 +60,8 @@ type Queue[T any] struct {
 // New returns an empty queue, or an error that names the field or node of cfg that is at fault.
 //
 // It calls newChild once for each leaf, in the order of the tree, for an empty discipline of the class's own.
-// From then on, only that discipline's Stats may be called directly.
+// From then on, only that discipline's Stats may be called directly. One that can hold items back (see
+// [qdisc.Throttler]) is an error.
 func New[T any](cfg Config, newChild func(class uint32) (qdisc.Discipline[T], error)) (*Queue[T], error) {
 	c := check.For("hierarchy")
 	c.Limits(cfg.Limit, cfg.LimitBytes)
@@ -111,6 +112,8 @@ func newChildren[T any](t *tree.Tree, newChild func(uint32) (qdisc.Discipline[T]
 			return nil, fmt.Errorf("hierarchy: class %d: the discipline is nil", n.Class)
 		case child.Len() > 0:
 			return nil, fmt.Errorf("hierarchy: class %d: the discipline's Len is %d, want 0", n.Class, child.Len())
+		case throttles(child):
+			return nil, fmt.Errorf("hierarchy: class %d: the discipline has ceilings, want one that never holds items back", n.Class)
 		case reflect.ValueOf(child).Comparable():
 			if owner, taken := owners[child]; taken {
 				return nil, fmt.Errorf("hierarchy: class %d: the discipline is class %d's, want one for each", n.Class, owner)
@@ -120,6 +123,11 @@ func newChildren[T any](t *tree.Tree, newChild func(uint32) (qdisc.Discipline[T]
 		children[i] = child
 	}
 	return children, nil
+}
+
+func throttles[T any](q qdisc.Discipline[T]) bool {
+	t, ok := q.(qdisc.Throttler)
+	return ok && t.Throttles()
 }
 
 // Enqueue offers an item to the discipline of its class. If the verdict is not accepted, the item stays the

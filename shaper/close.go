@@ -36,7 +36,7 @@ func (s *Shaper[T]) startDrain() (finished bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.state = max(s.state, draining)
-	s.handOver()
+	s.reconsider()
 	return s.finished
 }
 
@@ -48,7 +48,7 @@ func (s *Shaper[T]) startDrain() (finished bool) {
 func (s *Shaper[T]) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	defer s.handOver()
+	defer s.announce()
 	s.state = closed
 	s.pacer.SetRate(0)
 	if s.q.Len() > 0 {
@@ -71,12 +71,18 @@ func (s *Shaper[T]) finish(err error) {
 	}
 }
 
-// letGo frees the empty discipline for another Shaper.
-func (s *Shaper[T]) letGo() {
-	if s.detach != nil {
-		s.detach()
-		s.q, s.detach = spent[T]{}, nil
+// end is for when no item is left and none can come. It frees the discipline for another Shaper.
+func (s *Shaper[T]) end() {
+	if s.detach == nil {
+		return
 	}
+	if s.throttler != nil {
+		s.throttler.OnWake(nil)
+	}
+	s.detach()
+	s.q, s.throttler, s.detach = spent[T]{}, nil, nil
+	s.finish(nil)
+	s.readers.end()
 }
 
 // spent stands in for a discipline that the Shaper has let go of, so that late calls leave it alone.

@@ -2,7 +2,6 @@ package shaper
 
 import (
 	"context"
-	"time"
 
 	"github.com/qdisc/qdisc"
 )
@@ -17,13 +16,13 @@ func (s *Shaper[T]) Dequeue(ctx context.Context) (item T, meta qdisc.Meta, err e
 	s.mu.Lock()
 	defer s.leaveAsReader()
 	for ; err == nil; err = s.await(ctx) {
-		s.tick()
 		var ok bool
-		if s.pacer.Rate() == 0 {
+		if s.direct() {
+			s.tick()
 			item, meta, ok = s.q.Dequeue()
 		} else {
-			s.pacer.Advance(s.clock.Now())
-			item, meta, ok = s.takePaced()
+			s.advance()
+			item, meta, ok = s.take()
 		}
 		if ok {
 			break
@@ -51,19 +50,16 @@ func (s *Shaper[T]) DequeueBatch(ctx context.Context, items []T, metas []qdisc.M
 
 // fill takes the items that may leave now, with their metas as far as that slice reaches.
 func (s *Shaper[T]) fill(items []T, metas []qdisc.Meta) int {
-	s.tick()
-	paced := s.pacer.Rate() != 0
-	if paced {
-		s.pacer.Advance(s.clock.Now())
-	}
+	s.advance()
+	direct := s.direct()
 	for i := range items {
 		var item T
 		var meta qdisc.Meta
 		var ok bool
-		if paced {
-			item, meta, ok = s.takePaced()
-		} else {
+		if direct {
 			item, meta, ok = s.q.Dequeue()
+		} else {
+			item, meta, ok = s.take()
 		}
 		if !ok {
 			return i
@@ -76,56 +72,65 @@ func (s *Shaper[T]) fill(items []T, metas []qdisc.Meta) int {
 	return len(items)
 }
 
-// takePaced takes an item and pays for it, unless the link is in debt.
-func (s *Shaper[T]) takePaced() (item T, meta qdisc.Meta, ok bool) {
+// direct reports whether take would only call the discipline. Skipping it then saves copying the item.
+func (s *Shaper[T]) direct() bool { return s.pacer.Rate() == 0 && s.state != closed }
+
+// advance brings the clock and the pacer up to the present.
+func (s *Shaper[T]) advance() {
+	s.tick()
+	if s.pacer.Rate() != 0 {
+		s.pacer.Advance(s.clock.Now())
+	}
+}
+
+// take takes an item and pays for it, unless the link is in debt.
+func (s *Shaper[T]) take() (item T, meta qdisc.Meta, ok bool) {
 	if !s.pacer.InDebt() {
-		if item, meta, ok = s.q.Dequeue(); ok {
+		item, meta, ok = s.q.Dequeue()
+	}
+	switch {
+	case s.pacer.Rate() != 0:
+		if ok {
 			s.pacer.Pay(max(s.framing.WireSize(meta.Size), 1))
 		}
+		s.pacer.SetBacklogged((ok || s.pacer.InDebt()) && s.q.Len() > 0)
+	case !ok && s.state == closed:
+		return s.q.Drop() // A closed Shaper waits for no ceiling.
 	}
-	s.pacer.SetBacklogged(s.q.Len() > 0)
 	return item, meta, ok
 }
 
 // await is for a reader that got nothing. It lets go of the lock until it is worth looking again, and fails
 // if nothing can come any more or ctx is done.
 func (s *Shaper[T]) await(ctx context.Context) error {
-	var turn <-chan time.Time
-	switch {
-	case s.pacer.InDebt() && s.q.Len() > 0:
-		turn = s.readers.awaitTurn(s.pacer.Delay())
-	case s.state != open:
+	if s.state == closed || s.state == draining && s.q.Len() == 0 {
 		return ErrClosed
-	default:
-		s.readers.awaitItem()
 	}
+	s.readers.waiting++
+	s.stuck = s.holdsBackUnannounced()
+	s.announce()
+	err := s.waitUnlocked(ctx)
+	if err != nil {
+		s.advance() // for leaveAsReader
+	}
+	return err
+}
+
+func (s *Shaper[T]) waitUnlocked(ctx context.Context) error {
 	s.mu.Unlock()
 	defer func() {
 		s.mu.Lock()
 		s.readers.waiting--
+		s.stuck = false
 	}()
-	return s.readers.wait(ctx, turn)
+	return s.readers.wait(ctx)
 }
 
-// leaveAsReader releases the lock. The reader may have used up the wake-up or the timer that others rely on,
-// or taken the last item that Drain waits for.
+// leaveAsReader releases the lock. The reader may have used up the token or the timer that others rely on, or
+// taken the last item that Drain waits for.
 func (s *Shaper[T]) leaveAsReader() {
-	if s.readers.waiting > 0 || s.state != open {
-		s.handOver()
+	if s.readers.listening() || s.state != open {
+		s.announce()
 	}
 	s.mu.Unlock()
-}
-
-// handOver tells those who wait, in Dequeue or in Drain, what they need to know after a change.
-func (s *Shaper[T]) handOver() {
-	switch {
-	case s.q.Len() > 0:
-		s.readers.wakeOne()
-	case s.state != open:
-		s.letGo()
-		s.finish(nil)
-		s.readers.wakeOne()
-	default:
-		s.readers.wantItem = s.readers.waiting > 0
-	}
 }

@@ -62,6 +62,12 @@ func (s *Shaper[T]) leaveAsWriter() {
 		s.mu.Unlock()
 		return
 	}
+	s.stuck = false
+	if s.pacer.InDebt() || s.throttler != nil || s.q.Len() == 0 {
+		s.reconsider()
+		s.mu.Unlock()
+		return
+	}
 	s.readers.wantItem = false
 	s.mu.Unlock()
 	s.readers.signal()

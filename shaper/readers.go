@@ -2,66 +2,74 @@ package shaper
 
 import (
 	"context"
+	"sync"
 	"time"
 )
 
-// readers is where Dequeue calls wait. They share one channel and one timer, so that a wait allocates
-// nothing. An event wakes one reader, and a reader that leaves wakes the next if there is more to do.
-//
-// The Shaper's lock is held for every method but signal and wait.
+// readers is where readers wait, in Dequeue or in a select on Ready. They share one channel and one timer, so
+// that a wait allocates nothing. A token in the channel wakes one reader, and that reader's next call passes a
+// token on if there is more to do.
 type readers struct {
-	waiting  int  // between awaitItem or awaitTurn and their next look at the queue
-	wantItem bool // the next arrival has to wake one of them
-	wake     chan struct{}
-	timer    *time.Timer
+	// Under the Shaper's lock.
+	waiting   int32 // the Dequeue calls that are in wait
+	selecting bool  // Ready has been called
+	wantItem  bool  // the next arrival may let an item leave
+
+	wake  chan struct{}
+	timer *time.Timer
+
+	mu    sync.Mutex // keeps signal, which runs without the Shaper's lock, from sending on a closed channel
+	ended bool
 }
 
-func newReaders() readers {
-	timer := time.NewTimer(time.Hour)
-	timer.Stop()
-	return readers{wake: make(chan struct{}, 1), timer: timer}
+func (r *readers) init() {
+	r.wake = make(chan struct{}, 1)
+	r.timer = time.AfterFunc(time.Hour, r.signal)
+	r.timer.Stop()
 }
 
-// awaitItem counts in a reader that found the queue empty.
-func (r *readers) awaitItem() {
-	r.waiting++
-	r.wantItem = true
-}
-
-// awaitTurn counts in a reader that found the link busy for d. Arrivals do not wake it.
-func (r *readers) awaitTurn(d time.Duration) <-chan time.Time {
-	r.waiting++
-	r.wantItem = false
-	r.timer.Reset(d)
-	return r.timer.C
-}
-
-// wakeOne makes a waiting reader, if there is one, look at the queue again.
-func (r *readers) wakeOne() {
-	r.wantItem = false
-	if r.waiting > 0 {
-		r.signal()
-	}
-}
+// listening reports whether anyone may be waiting for a token.
+func (r *readers) listening() bool { return r.waiting > 0 || r.selecting }
 
 // signal ends one wait: a present one, or else the next.
 func (r *readers) signal() {
+	r.mu.Lock()
+	if !r.ended {
+		select {
+		case r.wake <- struct{}{}:
+		default: // a reader is about to look already
+		}
+	}
+	r.mu.Unlock()
+}
+
+// retract takes back a token that is no longer true.
+func (r *readers) retract() {
 	select {
-	case r.wake <- struct{}{}:
-	default: // one is about to look already
+	case <-r.wake:
+	default:
 	}
 }
 
-// wait blocks until it is worth looking at the queue again, or ctx is done. The turn may be nil.
-func (r *readers) wait(ctx context.Context, turn <-chan time.Time) error {
+// end ends every wait, now and from now on.
+func (r *readers) end() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.timer.Stop()
+	r.ended, r.wantItem = true, false
+	r.retract()
+	close(r.wake)
+}
+
+// wait blocks until it is worth looking at the queue again, or ctx is done.
+func (r *readers) wait(ctx context.Context) error {
 	done := ctx.Done()
-	if done == nil && turn == nil {
+	if done == nil {
 		<-r.wake // cheaper than a select
 		return nil
 	}
 	select {
 	case <-r.wake:
-	case <-turn:
 	case <-done:
 	}
 	return ctx.Err()

@@ -1,15 +1,19 @@
 // Package shaper makes any discipline safe for goroutines, blocking, and paced to a rate.
 //
 // A discipline acts only where the queue forms, and writes to a UDP socket or a TUN device hardly ever
-// block. Put a [Shaper] where the forwarder has a channel between its readers and its writer, with a Rate
-// just under that of the real bottleneck. The queue then forms in the discipline and not in the modem.
-// Without a Rate, items leave as fast as they are asked for, which suits a writer that does block.
+// block. Put a [Shaper] between the forwarder's readers and its writer, with a Rate just under that of the
+// real bottleneck. The queue then forms in the discipline and not in the modem. Without a Rate, items leave
+// as fast as they are asked for, which suits a writer that does block.
+//
+// A Shaper replaces a channel whose senders drop when it is full. It does not replace one whose senders wait:
+// Enqueue never blocks. The reader waits in [Shaper.Dequeue], or in a select on [Shaper.Ready].
 //
 // # Pacing
 //
 // An item is paid for after it leaves: the next one waits until the link would have finished sending it.
 // Items thus stay in the discipline, where they can be dropped, marked or overtaken, until the moment of
-// their turn, and none is too large to leave.
+// their turn, and none is too large to leave. If the discipline has ceilings of its own (see
+// [qdisc.Throttler]), an item waits for those too.
 //
 // # Shutting down
 //
@@ -17,7 +21,7 @@
 // graceful end within a time limit, call the first with a deadline and then the second. Every accepted item
 // comes back exactly once, from Dequeue or through the OnEvict function.
 //
-// A Shaper starts no goroutine, and allocates nothing after New. It is one lock around one link; to use more
+// A Shaper keeps no goroutine, and allocates nothing after New. It is one lock around one link; to use more
 // cores, run one for each link or for each shard of the flow hash.
 package shaper
 
@@ -77,17 +81,19 @@ type Shaper[T any] struct {
 	batch   *qdisc.BatchClock
 	drained chan struct{} // closed once drainErr is final
 
-	mu       sync.Mutex          // guards batch and all below
-	q        qdisc.Discipline[T] // spent, once the Shaper has let go of it
-	detach   func()              // nil from then on
-	state    state
-	readers  readers
-	pacer    pacer.Pacer
-	clock    clock.Steady
-	evict    func(T, qdisc.Meta, qdisc.Verdict)
-	finished bool // drained is closed
-	drainErr error
-	refused  ledger.Counter // with the verdict Closed; read without the lock
+	mu        sync.Mutex          // guards batch and all below
+	q         qdisc.Discipline[T] // spent, once the Shaper has let go of it
+	detach    func()              // nil from then on
+	throttler qdisc.Throttler     // q, if it can hold items back
+	state     state
+	stuck     bool // q is no Throttler, yet gave no item when last asked
+	finished  bool // drained is closed
+	readers   readers
+	pacer     pacer.Pacer
+	clock     clock.Steady
+	evict     func(T, qdisc.Meta, qdisc.Verdict)
+	drainErr  error
+	refused   ledger.Counter // with the verdict Closed; read without the lock
 }
 
 // Generic code is compiled in its user's package, which can inline the helpers in internal only if this one
@@ -127,9 +133,13 @@ func New[T any](q qdisc.Discipline[T], cfg Config) (*Shaper[T], error) {
 		detach:  detach,
 		batch:   cfg.Clock,
 		drained: make(chan struct{}),
-		readers: newReaders(),
 		pacer:   pacer.New(cfg.Rate, cfg.Burst),
 		clock:   clock.New(source),
+	}
+	s.readers.init()
+	if t, ok := q.(qdisc.Throttler); ok && t.Throttles() {
+		s.throttler = t
+		t.OnWake(s.settingsChanged)
 	}
 	return s, nil
 }
@@ -158,12 +168,9 @@ func (s *Shaper[T]) SetRate(rate qdisc.Rate) error {
 	if s.state == closed {
 		return nil
 	}
-	if s.pacer.Rate() != 0 {
-		s.tick()
-		s.pacer.Advance(s.clock.Now())
-	}
+	s.advance()
 	s.pacer.SetRate(rate)
-	s.handOver()
+	s.announce()
 	return nil
 }
 
