@@ -43,3 +43,18 @@ func ExampleHasher_AddrPort() {
 	fmt.Println(laptop == phone, laptop == neighbor)
 	// Output: true false
 }
+
+// Each receiving host, or each IPv6 /64, is a class: a tenant of a tenants.Queue.
+func ExampleHasher_Class() {
+	h, err := flowkey.New(flowkey.Config{ClassBy: flowkey.Destination, IPv6Prefix: 64})
+	if err != nil {
+		log.Fatal(err)
+	}
+	packet := []byte{
+		0x45, 0, 0, 28, 0, 0, 0, 0, 64, 17, 0x8e, 0x9a, 192, 0, 2, 1, 198, 51, 100, 2, // IPv4
+		0xc0, 0x00, 0x01, 0xbb, 0, 8, 0, 0, // UDP
+	}
+	meta, _ := h.Parse(packet)
+	fmt.Println(meta.Class == h.Class(netip.MustParseAddr("198.51.100.2")))
+	// Output: true
+}

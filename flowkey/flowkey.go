@@ -5,6 +5,9 @@
 // connections gets a hundred shares; by [Source] it gets one. Where senders are not trusted, group by what
 // they cannot multiply for free. For IPv6 that is a prefix, since one subscriber holds a /64 or more.
 //
+// To share a link among hosts and also among each host's connections, keep the 5-tuple, set Config.ClassBy, and
+// use the discipline in package tenants.
+//
 // # Collisions
 //
 // Keys are 64-bit xxHash (XXH64) values under a secret that comes from Config.Seed. Two flows with one key
@@ -58,8 +61,8 @@ type Config struct {
 	// By says which packets make up one flow. The default is FiveTuple.
 	By Grouping
 
-	// IPv4Prefix is how many leading bits of an IPv4 address count, from 1 to 32. The default is all.
-	// With By set to Source, 24 makes one flow of each /24.
+	// IPv4Prefix is how many leading bits of an IPv4 address count, for flows and classes alike, from 1 to 32.
+	// The default is all. With By set to Source, 24 makes one flow of each /24.
 	IPv4Prefix int
 
 	// IPv6Prefix is how many leading bits of an IPv6 address count, from 1 to 128. The default is all.
@@ -67,12 +70,18 @@ type Config struct {
 
 	// Seed selects the secret: the same Config gives the same keys on any machine. 0 draws a random one.
 	Seed uint64
+
+	// ClassBy, if set to Source or Destination, makes Parse fill in Meta.Class from that address or its prefix:
+	// see [Hasher.Class]. Package tenants then shares the link among hosts first, and among each host's flows
+	// second. By default, Meta.Class is 0.
+	ClassBy Grouping
 }
 
 // Hasher computes flow keys. Make one with [New]. It never changes after that, so any number of goroutines
 // may share it. No method allocates.
 //
-// An IPv4-mapped IPv6 address (::ffff:192.0.2.1) counts as its IPv4 address, and zones are ignored.
+// An IPv6 address that is IPv4-mapped (::ffff:192.0.2.1) or under NAT64's well-known prefix (64:ff9b::192.0.2.1)
+// counts as its IPv4 address, and zones are ignored.
 type Hasher struct {
 	by Grouping
 
@@ -80,6 +89,11 @@ type Hasher struct {
 	omitPair4        uint64 // the source in the upper half, the destination in the lower
 	omitSrc, omitDst addr6
 	omitTransport    transport
+
+	// For classes: the bits that the prefixes leave out, and where a packet has the address.
+	host6                 addr6
+	host4, classMask4     uint32
+	classShift4, classAt6 uint8
 
 	secretPair4, secretTransport4 uint64
 	secret6                       [4]uint64
@@ -93,8 +107,10 @@ func loadAddr6(b []byte) addr6 {
 	return addr6{binary.BigEndian.Uint64(b), binary.BigEndian.Uint64(b[8:])}
 }
 
-// mapped reports whether a is in ::ffff:0:0/96 (RFC 4291, section 2.5.5.2).
-func (a addr6) mapped() bool { return a.hi == 0 && a.lo>>32 == 0xffff }
+// embedsIPv4 reports whether a is in ::ffff:0:0/96 (RFC 4291, section 2.5.5.2) or 64:ff9b::/96 (RFC 6052, section 2.1).
+func (a addr6) embedsIPv4() bool {
+	return a.hi == 0 && a.lo>>32 == 0xffff || a.hi == 0x0064_ff9b<<32 && a.lo>>32 == 0
+}
 
 // transport is a protocol number above 32 bits of ports, which are zero if the protocol has none.
 type transport = uint64
@@ -105,6 +121,9 @@ func New(cfg Config) (*Hasher, error) {
 	by := check.Field(c, "By", cfg.By, FiveTuple, FiveTuple, HostPair)
 	prefix4 := check.Field(c, "IPv4Prefix", cfg.IPv4Prefix, 32, 1, 32)
 	prefix6 := check.Field(c, "IPv6Prefix", cfg.IPv6Prefix, 128, 1, 128)
+	if cfg.ClassBy > Destination {
+		c.Failf("ClassBy is %d, want 0, Source or Destination", cfg.ClassBy)
+	}
 	if err := c.Err(); err != nil {
 		return nil, err
 	}
@@ -112,7 +131,13 @@ func New(cfg Config) (*Hasher, error) {
 	const all = uint64(math.MaxUint64)
 	host4 := all >> (32 + prefix4)
 	host6 := addr6{all >> prefix6, all >> max(prefix6-64, 0)}
-	h := &Hasher{by: by, omitPair4: host4<<32 | host4, omitSrc: host6, omitDst: host6}
+	h := &Hasher{by: by, omitPair4: host4<<32 | host4, omitSrc: host6, omitDst: host6, host4: uint32(host4), host6: host6}
+	if cfg.ClassBy == Source {
+		h.classMask4, h.classShift4, h.classAt6 = ^h.host4, 32, 8
+	}
+	if cfg.ClassBy == Destination {
+		h.classMask4, h.classShift4, h.classAt6 = ^h.host4, 0, 24
+	}
 	if by != FiveTuple {
 		h.omitTransport = all
 	}
@@ -167,9 +192,9 @@ func (h *Hasher) key4(pair uint64, t transport) uint64 {
 	return wordhash.Sum((pair|h.omitPair4)^h.secretPair4, (t|h.omitTransport)^h.secretTransport4)
 }
 
-// key6 hashes an IPv6 flow, or an IPv4 flow if every address that counts is IPv4-mapped.
+// key6 hashes an IPv6 flow, or an IPv4 flow if every address that counts embeds an IPv4 one.
 func (h *Hasher) key6(src, dst addr6, t transport) uint64 {
-	if (src.mapped() || h.by == Destination) && (dst.mapped() || h.by == Source) {
+	if (src.embedsIPv4() || h.by == Destination) && (dst.embedsIPv4() || h.by == Source) {
 		return h.key4(src.lo<<32|dst.lo&math.MaxUint32, t)
 	}
 	hi, lo := wordhash.Compress(

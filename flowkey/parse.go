@@ -41,7 +41,9 @@ var (
 	errOverrun   = errors.New("flowkey: malformed packet: a header runs past the end")
 )
 
-// Parse reads an IPv4 or IPv6 packet, which starts at its IP header, and returns its Flow, Size and TOS.
+// Parse reads an IPv4 or IPv6 packet, which starts at its IP header, and returns its Flow, Size and TOS, and
+// its Class if Config.ClassBy is set.
+//
 // A packet that is shorter than it claims, or too short for the headers up to its ports, is an error under
 // every grouping. Checksums are not verified.
 //
@@ -63,13 +65,15 @@ func (h *Hasher) Parse(packet []byte) (qdisc.Meta, error) {
 
 	if len(packet) >= portsEnd4 && packet[0] == 0x45 && isCommon(packet[9]) && !isFragment4(packet) {
 		if size := int(binary.BigEndian.Uint16(packet[2:])); size >= portsEnd4 && size <= len(packet) {
-			flow := h.key4(binary.BigEndian.Uint64(packet[12:]), withPorts(packet[9], packet[ipv4HeaderLen:portsEnd4]))
-			return qdisc.Meta{Flow: flow, Size: size, TOS: qdisc.TOS(packet[1])}, nil
+			pair := binary.BigEndian.Uint64(packet[12:])
+			flow := h.key4(pair, withPorts(packet[9], packet[ipv4HeaderLen:portsEnd4]))
+			return qdisc.Meta{Flow: flow, Size: size, Class: h.class4(pair), TOS: qdisc.TOS(packet[1])}, nil
 		}
 	} else if len(packet) >= portsEnd6 && packet[0]>>4 == 6 && isCommon(packet[6]) {
 		if size := ipv6HeaderLen + int(binary.BigEndian.Uint16(packet[4:])); size >= portsEnd6 && size <= len(packet) {
 			tos, t := trafficClass(packet), withPorts(packet[6], packet[ipv6HeaderLen:portsEnd6])
-			return qdisc.Meta{Flow: h.key6(loadAddr6(packet[8:]), loadAddr6(packet[24:]), t), Size: size, TOS: tos}, nil
+			flow := h.key6(loadAddr6(packet[8:]), loadAddr6(packet[24:]), t)
+			return qdisc.Meta{Flow: flow, Size: size, Class: h.class6(packet), TOS: tos}, nil
 		}
 	}
 	return h.parseAny(packet)
@@ -116,8 +120,8 @@ func (h *Hasher) parse4(packet []byte) (qdisc.Meta, error) {
 	if !ok {
 		return qdisc.Meta{}, errOverrun
 	}
-	flow := h.key4(binary.BigEndian.Uint64(header[12:]), t)
-	return qdisc.Meta{Flow: flow, Size: size, TOS: qdisc.TOS(header[1])}, nil
+	pair := binary.BigEndian.Uint64(header[12:])
+	return qdisc.Meta{Flow: h.key4(pair, t), Size: size, Class: h.class4(pair), TOS: qdisc.TOS(header[1])}, nil
 }
 
 // parse6 reads the header of RFC 8200, section 3.
@@ -145,7 +149,7 @@ func (h *Hasher) parse6(packet []byte) (qdisc.Meta, error) {
 	}
 	size, tos := ipv6HeaderLen+len(payload), trafficClass(header[:])
 	flow := h.key6(loadAddr6(header[8:]), loadAddr6(header[24:]), t)
-	return qdisc.Meta{Flow: flow, Size: size, TOS: tos}, nil
+	return qdisc.Meta{Flow: flow, Size: size, Class: h.class6(packet), TOS: tos}, nil
 }
 
 // trafficClass returns the byte that follows the four bits of an IPv6 header's version.
