@@ -37,6 +37,7 @@ func fabaForm() *form {
 	f := &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock}
 	f.own = append([]word{
 		{"target", duration(&c.Target), "mean delay to hold under overload"},
+		{"express", on(&c.Express), "light flows pass the backlog"},
 		maxFlows(&c.MaxFlows),
 		{"tree", tree(&c.Tree, aggregate), `classes and their weights; "aggregate" after a class makes its flows count as one`},
 		{"published", on(&c.Published), "the paper's algorithm, which the words below are for"},

@@ -30,6 +30,7 @@ var subjects = []struct {
 	{line: "faba"},
 	{line: "faba limit_bytes 200000 target 5ms ecn"},
 	{line: "faba tree (class 0, group (class 1, class 2 weight 2) weight 3)", classes: 3},
+	{line: "faba limit_bytes 32MiB target 10ms express"}, // faba.ForPackets
 	{line: "faba published ecn"},
 	{line: "sfed limit_bytes 200000 flows 64"},
 	{line: "fqcodel limit_bytes 200000 ecn"},
