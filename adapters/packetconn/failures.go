@@ -3,36 +3,61 @@ package packetconn
 import (
 	"errors"
 	"sync/atomic"
+	"syscall"
+	"time"
 )
+
+// errorLife is how long a send error says something about the next write to its destination.
+const errorLife = time.Second
 
 // failures keeps the latest send error of each destination until it is asked for. It takes no lock and does
 // not grow: when two failing destinations share a slot, the later error replaces the earlier.
-type failures [256]atomic.Pointer[failure]
-
-type failure struct {
-	key uint64
-	err error
+type failures struct {
+	slots atomic.Pointer[failureSlots] // nil until the first error
 }
 
-func (f *failures) slot(key uint64) *atomic.Pointer[failure] { return &f[key%uint64(len(f))] }
+type failureSlots [256]atomic.Pointer[failure]
 
-func (f *failures) keep(key uint64, err error) { f.slot(key).Store(&failure{key, err}) }
+type failure struct {
+	key     uint64
+	err     error
+	expires time.Time // for take
+}
 
-// take returns and forgets the destination's error, if there is one.
+func (s *failureSlots) of(key uint64) *atomic.Pointer[failure] { return &s[key%uint64(len(s))] }
+
+func (f *failures) keep(key uint64, err error) {
+	if f.slots.Load() == nil {
+		f.slots.CompareAndSwap(nil, new(failureSlots))
+	}
+	kept := &failure{key: key, err: err}
+	if !errors.Is(err, syscall.EMSGSIZE) && !errors.Is(err, syscall.ENOBUFS) { // which pass with the packet
+		kept.expires = time.Now().Add(errorLife)
+	}
+	f.slots.Load().of(key).Store(kept)
+}
+
+// take returns and forgets the destination's error, if it has one that has not expired.
 func (f *failures) take(key uint64) error {
-	slot := f.slot(key)
-	if kept := slot.Load(); kept != nil && kept.key == key && slot.CompareAndSwap(kept, nil) {
+	slots := f.slots.Load()
+	if slots == nil {
+		return nil
+	}
+	slot := slots.of(key)
+	if kept := slot.Load(); kept != nil && kept.key == key && time.Until(kept.expires) > 0 && slot.CompareAndSwap(kept, nil) {
 		return kept.err
 	}
 	return nil
 }
 
-// takeAll returns and forgets every error.
+// takeAll returns and forgets every error, expired or not.
 func (f *failures) takeAll() error {
 	var errs []error
-	for i := range f {
-		if kept := f[i].Swap(nil); kept != nil {
-			errs = append(errs, kept.err)
+	if slots := f.slots.Load(); slots != nil {
+		for i := range slots {
+			if kept := slots[i].Swap(nil); kept != nil {
+				errs = append(errs, kept.err)
+			}
 		}
 	}
 	return errors.Join(errs...)

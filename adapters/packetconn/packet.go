@@ -7,14 +7,36 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/flowkey"
 	"github.com/qdisc/qdisc/internal/bufpool"
 )
 
 // Packet is a write that waits in the queue. It is exported only to name the discipline's item type.
 type Packet struct {
-	buf *bufpool.Buffer
-	to  destination
+	conn *Conn
+	buf  *bufpool.Buffer // the payload, and then the control messages
+	size int32           // of the payload
+	to   destination
+	control
+}
+
+func (p *Packet) payload() []byte { return p.buf.Bytes[:p.size] }
+func (p *Packet) oob() []byte     { return p.buf.Bytes[p.size:] }
+
+// control is the part of a write's control messages that the queue acts on.
+type control struct {
+	segment uint16    // the size that the write is cut into, or 0
+	tos     qdisc.TOS // the packet's on the wire
+	setsTOS bool      // tos is not the socket's own, so it takes a control message
+}
+
+// segments returns the number of packets that a write puts on the link.
+func (c control) segments(size int) int {
+	if c.segment == 0 || size <= int(c.segment) {
+		return 1
+	}
+	return (size-1)/int(c.segment) + 1
 }
 
 // packetPool recycles packets and their buffers.
@@ -23,12 +45,15 @@ type packetPool struct {
 	buffers bufpool.Pool
 }
 
-func (pool *packetPool) get(payload []byte, to destination) *Packet {
+func (pool *packetPool) get(c *Conn, payload []byte, to destination, ctl control, oob []byte) *Packet {
 	p, ok := pool.packets.Get().(*Packet)
 	if !ok {
 		p = new(Packet)
 	}
-	p.buf, p.to = pool.buffers.Copy(payload), to
+	p.conn, p.size, p.to, p.control = c, int32(len(payload)), to, ctl
+	p.buf = pool.buffers.Get(len(payload) + len(oob))
+	copy(p.buf.Bytes, payload)
+	copy(p.oob(), oob)
 	return p
 }
 
@@ -43,6 +68,8 @@ type destination struct {
 	key   uint64
 	udp   netip.AddrPort // for the usual *net.UDPAddr, which is thus copied without an allocation
 	other net.Addr
+
+	connected bool // udp is the peer of a connected socket, which takes no address
 }
 
 // newDestination copies the address types of package net, and takes any other to be constant. It fails if
@@ -55,9 +82,8 @@ func newDestination(addr net.Addr, h *flowkey.Hasher) (destination, bool) {
 		if a == nil {
 			return destination{}, false
 		}
-		if ip := a.AddrPort().Addr().Unmap(); ip.IsValid() && !ip.IsUnspecified() && uint(a.Port) <= math.MaxUint16 {
-			udp := netip.AddrPortFrom(ip, uint16(a.Port))
-			return destination{key: h.AddrPort(udp), udp: udp}, true
+		if to, ok := udpDestination(a.AddrPort(), h); ok && uint(a.Port) <= math.MaxUint16 {
+			return to, true
 		}
 		addr = &net.UDPAddr{IP: slices.Clone(a.IP), Port: a.Port, Zone: a.Zone} // for the socket to judge
 	case *net.IPAddr:
@@ -72,6 +98,13 @@ func newDestination(addr net.Addr, h *flowkey.Hasher) (destination, bool) {
 		addr = new(*a)
 	}
 	return destination{key: h.String(addr.String()), other: addr}, true
+}
+
+// udpDestination fails for an address that package net gives a meaning of its own, such as an empty one.
+func udpDestination(addr netip.AddrPort, h *flowkey.Hasher) (destination, bool) {
+	ip := addr.Addr().Unmap()
+	addr = netip.AddrPortFrom(ip, addr.Port())
+	return destination{key: h.AddrPort(addr), udp: addr}, ip.IsValid() && !ip.IsUnspecified()
 }
 
 // addr returns an address that its receiver may keep.

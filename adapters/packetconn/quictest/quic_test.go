@@ -34,14 +34,14 @@ const (
 
 // server is quic-go on a wrapped socket.
 type server struct {
-	conn     *packetconn.Conn
+	conn     *packetconn.UDPConn
 	listener *quic.Listener
 	trust    *tls.Config // for its clients
 }
 
-func listen(t *testing.T) net.PacketConn {
+func listen(t testing.TB) *net.UDPConn {
 	t.Helper()
-	socket, err := net.ListenPacket("udp4", "127.0.0.1:0")
+	socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	require.NoError(t, err)
 	t.Cleanup(func() { socket.Close() })
 	return socket
@@ -51,7 +51,7 @@ func newServer(t *testing.T, line string) *server {
 	t.Helper()
 	q, err := spec.New[*packetconn.Packet](line)
 	require.NoError(t, err)
-	conn, err := packetconn.New(listen(t), q, packetconn.Config{Rate: rate, Overhead: 28})
+	conn, err := packetconn.NewUDP(listen(t), q, packetconn.Config{Rate: rate, Overhead: 28})
 	require.NoError(t, err)
 	transport := &quic.Transport{Conn: conn}
 	t.Cleanup(func() {
@@ -64,7 +64,7 @@ func newServer(t *testing.T, line string) *server {
 	return &server{conn, listener, trust}
 }
 
-func certify(t *testing.T) (server, client *tls.Config) {
+func certify(t testing.TB) (server, client *tls.Config) {
 	t.Helper()
 	public, private, err := ed25519.GenerateKey(nil)
 	require.NoError(t, err)
@@ -195,6 +195,6 @@ func TestConnectTransferAndCloseUnderAFlood(t *testing.T) {
 	assert.ErrorContains(t, context.Cause(dialed.Context()), "goodbye")
 }
 
-func TestQUICCannotWritePastTheQueue(t *testing.T) {
+func TestQUICCannotWritePastAPlainConn(t *testing.T) {
 	assert.NotImplements(t, (*quic.OOBCapablePacketConn)(nil), new(packetconn.Conn))
 }

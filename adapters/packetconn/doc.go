@@ -1,0 +1,30 @@
+// Package packetconn makes the writes to packet sockets fair and paced.
+//
+// Choose it when sockets send to many peers over a link that they can fill: a QUIC, DTLS, TURN or game server.
+// Wrap a socket, and hand the wrapper to whatever used the socket before. Reads pass straight through.
+//
+//   - [NewUDP] wraps a [net.UDPConn], and keeps its control messages, ECN and segmentation offload. Use it for
+//     quic-go.
+//   - [New] wraps any other [net.PacketConn].
+//   - [NewLink] makes a link that many sockets share, such as those of a TURN server. A wrapper for each socket
+//     would give each its own queue and rate, and so would share nothing.
+//
+// Each destination is a flow, unless Config.FlowKey, Config.Classify or a socket's [Share] says otherwise.
+//
+// # Writes
+//
+// A write copies the packet into the queue and returns at once; a goroutine sends it when its turn comes. A
+// packet that the discipline drops is no error, just as one that the network drops is none: Stats counts it.
+//
+// An error from the socket comes after the write has returned. Set Config.OnError to get each one at once.
+// Otherwise Drain returns it, or else, on a [Conn], the next WriteTo to the same destination within a second
+// does. A write to another destination never gets it. Nor does any write get an error that concerns only the
+// packet that failed, such as EMSGSIZE.
+//
+// # Sockets that block
+//
+// A socket that blocks is taken for a slow link: packets wait in the discipline, and leave it one at a time.
+// But one peer, or one socket of a shared link, must not stop the others. It is set aside if a write to it
+// takes 250 ms, or at once if it is a Unix peer or a Linux UDP socket whose buffer is full. Its packets then
+// wait in a list of their own, and while that holds 256, further writes to it are dropped as [qdisc.Full].
+package packetconn

@@ -1,0 +1,221 @@
+package packetconn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/egress"
+	"github.com/qdisc/qdisc/flowkey"
+	"github.com/qdisc/qdisc/shaper"
+)
+
+// Config sets up a link: a shared [Link], or the one that [New] or [NewUDP] makes for a single socket. The zero
+// value does not pace, so a queue forms only if a socket blocks.
+type Config struct {
+	// Rate is the speed to send at: just under that of the real bottleneck.
+	Rate qdisc.Rate
+
+	// Burst is as in [shaper.Config]. The default suits most links.
+	Burst int
+
+	// Overhead is the bytes that headers add to each payload: 28 for UDP in IPv4, or 48 in IPv6. It counts
+	// against Rate and in the discipline's shares, and not in Stats.
+	Overhead int
+
+	// Framing is what the link adds to each IP packet, as in [shaper.Config].
+	Framing qdisc.Framing
+
+	// Clock is as in [shaper.Config].
+	Clock *qdisc.BatchClock
+
+	// FlowKey says which UDP destinations make up one flow; by default, each address and port is one. With
+	// ClassBy set to [flowkey.Destination], each host is also a class, which package tenants gives one share
+	// however many ports it uses. A peer is always the destination, so [flowkey.Source] means the same here.
+	FlowKey flowkey.Config
+
+	// Classify, if set, returns a packet's Flow, Class and DSCP in place of FlowKey; the Size and the ECN bits
+	// stay the packet's. It runs in the write, on any number of goroutines at once, and must not keep the payload.
+	Classify func(payload []byte, to net.Addr) qdisc.Meta
+
+	// OnError, if set, receives every error from sending a packet, in place of a later WriteTo or Drain. It
+	// runs on a goroutine that sends, one call at a time. It should be quick, and must not call Drain or Close.
+	OnError func(to net.Addr, err error)
+}
+
+// Share says whose share of a [Link] a socket's packets count against. A field that is set takes precedence
+// over Config.FlowKey and Config.Classify. With the zero value, each of the socket's destinations is a flow.
+type Share struct {
+	// Flow, unless it is 0, is the Meta.Flow of all the socket's packets. Sockets that have the same Flow get
+	// one share between them.
+	Flow uint64
+
+	// Class, unless it is 0, is the Meta.Class of all the socket's packets: their tenant, in package tenants.
+	Class uint32
+}
+
+// Link is one queue and one rate that any number of sockets share. Sockets join and close at any time, and any
+// number of goroutines may use it.
+type Link struct {
+	shaper   *shaper.Shaper[*Packet]
+	sender   sender
+	packets  packetPool
+	peers    *flowkey.Hasher // tells destinations apart
+	flows    *flowkey.Hasher // groups them; nil if FlowKey is zero
+	classes  bool            // FlowKey.ClassBy is set
+	classify func([]byte, net.Addr) qdisc.Meta
+	private  bool // it has one socket, and ends with it
+
+	// Writes that were refused before they reached the shaper.
+	refusedFull, refusedClosed refusals
+
+	onErrorMu sync.Mutex
+	onError   func(net.Addr, error)
+
+	mu     sync.Mutex
+	conns  map[*Conn]struct{} // nil once the Link is closed
+	joined uint64
+}
+
+// refusals counts packets for any number of goroutines.
+type refusals struct{ packets, bytes atomic.Uint64 }
+
+func (r *refusals) add(packets, bytes int) {
+	r.bytes.Add(uint64(bytes))
+	r.packets.Add(uint64(packets))
+}
+
+func (r *refusals) addTo(s *qdisc.Stats, why qdisc.Verdict) {
+	count := qdisc.Count{Packets: r.packets.Load(), Bytes: r.bytes.Load()}
+	s.Refused = s.Refused.Add(count)
+	s.Drops.Add(why, count)
+}
+
+// NewLink returns a link with no sockets yet, and starts the goroutine that sends. It takes over the empty queue
+// q, and sets its OnEvict function.
+func NewLink(q qdisc.Discipline[*Packet], cfg Config) (*Link, error) { return newLink(q, cfg, false) }
+
+func newLink(q qdisc.Discipline[*Packet], cfg Config, private bool) (*Link, error) {
+	peers, err := flowkey.New(flowkey.Config{})
+	if err != nil {
+		return nil, fmt.Errorf("packetconn: %w", err)
+	}
+	l := &Link{
+		peers: peers, classes: cfg.FlowKey.ClassBy != 0, classify: cfg.Classify, private: private,
+		onError: cfg.OnError, conns: map[*Conn]struct{}{},
+	}
+	pace := shaper.Config{Rate: cfg.Rate, Burst: cfg.Burst, Overhead: cfg.Overhead, Framing: cfg.Framing, Clock: cfg.Clock}
+	if l.shaper, l.flows, err = egress.New("packetconn", q, pace, cfg.FlowKey, l.release); err != nil {
+		return nil, err
+	}
+	if cfg.FlowKey == (flowkey.Config{}) {
+		l.flows = nil
+	}
+	l.sender.start(l)
+	return l, nil
+}
+
+// Conn puts inner's writes on the link. The Conn takes over inner: it clears its write deadline, and closes it
+// at Close. After an error, inner stays the caller's.
+func (l *Link) Conn(inner net.PacketConn, share Share) (*Conn, error) {
+	if err := checkSocket(inner); err != nil {
+		return nil, err
+	}
+	return l.join(inner, share, false)
+}
+
+// UDPConn is like [Link.Conn], but returns a wrapper with the methods of a [net.UDPConn].
+func (l *Link) UDPConn(inner *net.UDPConn, share Share) (*UDPConn, error) {
+	if err := checkSocket(inner); err != nil {
+		return nil, err
+	}
+	c, err := l.join(inner, share, true)
+	if err != nil {
+		return nil, err
+	}
+	return newUDPConn(c), nil
+}
+
+func checkSocket(inner net.PacketConn) error {
+	if udp, ok := inner.(*net.UDPConn); inner == nil || ok && udp == nil {
+		return errors.New("packetconn: the PacketConn is nil")
+	}
+	return nil
+}
+
+func (l *Link) join(inner net.PacketConn, share Share, fullUDP bool) (*Conn, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.conns == nil {
+		return nil, fmt.Errorf("packetconn: the link is closed: %w", net.ErrClosed)
+	}
+	c := newConn(l, inner, share, fullUDP)
+	c.salt = l.joined * 0x9e3779b97f4a7c15 // an odd multiplier keeps them distinct
+	l.joined++
+	l.conns[c] = struct{}{}
+	if c.kind != kernelUDP {
+		l.sender.unbatched.Add(1)
+	}
+	return c, nil
+}
+
+func (l *Link) leave(c *Conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	delete(l.conns, c)
+	if c.kind != kernelUDP {
+		l.sender.unbatched.Add(-1)
+	}
+}
+
+// release ends the life of a packet, sent or not.
+func (l *Link) release(p *Packet) {
+	c := p.conn
+	l.packets.put(p)
+	c.settle(1)
+}
+
+// Drain refuses writes to all sockets from here on, and waits until the queued packets have been sent, at their
+// pace. It returns ctx.Err() if ctx is done first, and [net.ErrClosed] if packets were given up to a Close.
+func (l *Link) Drain(ctx context.Context) error { return egress.Drain(ctx, l.shaper, l.sender.stopped) }
+
+// Close closes the link and every socket on it, as [Conn.Close] does, and waits for the goroutine that sends. It
+// returns the errors from closing the sockets. Further calls return nil.
+func (l *Link) Close() error {
+	l.mu.Lock()
+	conns := slices.Collect(maps.Keys(l.conns))
+	l.conns = nil
+	l.mu.Unlock()
+
+	egress.StartDrain(l.shaper)
+	l.sender.flush(nil)
+	for _, c := range conns {
+		c.abandon()
+	}
+	_ = l.shaper.Close() // It cannot fail.
+	var errs []error
+	for _, c := range conns {
+		if !c.closing.Swap(true) {
+			errs = append(errs, c.closeSocket())
+		}
+	}
+	<-l.sender.stopped
+	return errors.Join(errs...)
+}
+
+// SetRate changes the speed to send at. A rate of 0 stops pacing; a negative one is an error.
+func (l *Link) SetRate(rate qdisc.Rate) error { return l.shaper.SetRate(rate) }
+
+// Stats returns the queue's counters, in which bytes are those of payloads. It takes no lock.
+func (l *Link) Stats() qdisc.Stats {
+	s := l.shaper.Stats()
+	l.refusedFull.addTo(&s, qdisc.Full)
+	l.refusedClosed.addTo(&s, qdisc.Closed)
+	return s
+}

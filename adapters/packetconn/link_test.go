@@ -1,0 +1,150 @@
+package packetconn_test
+
+import (
+	"net"
+	"net/netip"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/packetconn"
+	"github.com/qdisc/qdisc/flowkey"
+)
+
+func newLink(t *testing.T, q qdisc.Discipline[*packetconn.Packet], cfg packetconn.Config) *packetconn.Link {
+	t.Helper()
+	l, err := packetconn.NewLink(q, cfg)
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, l.Close()) })
+	return l
+}
+
+func join(t *testing.T, l *packetconn.Link, inner net.PacketConn, share packetconn.Share) *packetconn.Conn {
+	t.Helper()
+	c, err := l.Conn(inner, share)
+	require.NoError(t, err)
+	return c
+}
+
+func TestSocketsOfOneFlowGetOneShare(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLink(t, newQueue(t, "fqcodel seed 1"), packetconn.Config{Rate: 2 * qdisc.Mbit})
+		var sockets []*fakeSocket
+		for _, flow := range []uint64{1, 2, 2, 2, 2} {
+			sockets = append(sockets, newFakeSocket())
+			c := join(t, l, sockets[len(sockets)-1], packetconn.Share{Flow: flow})
+			go offer(c, peer(1), 1000, 1500*qdisc.Kbit)
+		}
+		time.Sleep(4 * time.Second)
+		require.NoError(t, l.Close())
+		assert.InEpsilon(t, 1000, l.Stats().Dequeued.Packets, 0.01)
+		assert.InEpsilon(t, 500, len(sockets[0].sentTo(1)), 0.03)
+		time.Sleep(time.Second)
+	})
+}
+
+func TestFlowsAndClassesOnALink(t *testing.T) {
+	spy := &metaSpy{Discipline: newFIFO(t, 100)}
+	l := newLink(t, spy, packetconn.Config{})
+	metaOf := func(c net.PacketConn, port int) qdisc.Meta {
+		write(t, c, "", peer(port))
+		return spy.last
+	}
+	a, b := join(t, l, newFakeSocket(), packetconn.Share{}), join(t, l, newFakeSocket(), packetconn.Share{Class: 7})
+	assert.NotEqual(t, metaOf(a, 1).Flow, metaOf(a, 2).Flow)
+	assert.NotEqual(t, metaOf(a, 1).Flow, metaOf(b, 1).Flow)
+	assert.EqualValues(t, 7, metaOf(b, 1).Class)
+
+	spy = &metaSpy{Discipline: newFIFO(t, 100)}
+	keys := flowkey.Config{ClassBy: flowkey.Destination}
+	hosts, err := flowkey.New(keys)
+	require.NoError(t, err)
+	c := wrap(t, newFakeSocket(), spy, packetconn.Config{FlowKey: keys})
+	assert.NotEqual(t, metaOf(c, 1).Flow, metaOf(c, 2).Flow)
+	assert.Equal(t, hosts.Class(netip.MustParseAddr("127.0.0.1")), metaOf(c, 1).Class)
+}
+
+func TestOneSocketEndsAndTheLinkGoesOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLink(t, newFIFO(t, 100), packetconn.Config{Rate: 8 * qdisc.Kbit, Burst: 1}) // a packet in 100 ms
+		sockets := [...]*fakeSocket{newFakeSocket(), newFakeSocket(), newFakeSocket()}
+		var conns []*packetconn.Conn
+		for _, socket := range sockets {
+			conns = append(conns, join(t, l, socket, packetconn.Share{}))
+			for range 3 {
+				write(t, conns[len(conns)-1], string(make([]byte, 100)), peer(1))
+			}
+		}
+		closed, drained, lasting := conns[0], conns[1], conns[2]
+		require.NoError(t, closed.Close())
+		require.ErrorIs(t, closed.Drain(t.Context()), net.ErrClosed)
+		require.NoError(t, drained.Drain(t.Context()))
+		for _, c := range conns[:2] {
+			_, err := c.WriteTo(nil, peer(1))
+			require.ErrorIs(t, err, net.ErrClosed)
+		}
+		write(t, lasting, "", peer(1))
+		require.NoError(t, l.Drain(t.Context()))
+		for i, want := range []int{1, 3, 4} {
+			assert.Len(t, sockets[i].sentTo(1), want)
+		}
+
+		require.NoError(t, l.Close())
+		<-sockets[2].closed
+		require.ErrorIs(t, lasting.Close(), net.ErrClosed)
+		_, err := l.Conn(newFakeSocket(), packetconn.Share{})
+		require.ErrorIs(t, err, net.ErrClosed)
+	})
+}
+
+func TestABlockedSocketStopsNoOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, stuck, other := newLink(t, newFIFO(t, 100), packetconn.Config{}), newFakeSocket(), newFakeSocket()
+		stuck.before = func([]byte, int) error { <-stuck.closed; return net.ErrClosed }
+		a, b := join(t, l, stuck, packetconn.Share{}), join(t, l, other, packetconn.Share{})
+		for range 10 {
+			write(t, a, "", peer(1))
+			write(t, b, "", peer(1))
+		}
+		require.NoError(t, b.Drain(t.Context()))
+		assert.Len(t, other.sentTo(1), 10)
+		time.AfterFunc(time.Second, func() { assert.NoError(t, l.Close()) })
+		require.ErrorIs(t, a.Drain(t.Context()), net.ErrClosed)
+	})
+}
+
+// Each packet names the socket that it was written to, and the last of each is written just before Close.
+func TestSocketsJoinAndCloseUnderTraffic(t *testing.T) {
+	l := newLink(t, newFIFO(t, 1000), packetconn.Config{})
+	var all sync.WaitGroup
+	for range 4 {
+		receiver := listen(t)
+		require.NoError(t, receiver.SetReadDeadline(time.Now().Add(patience)))
+		all.Go(func() {
+			for buf, round := make([]byte, 100), 0; round < 50; round++ {
+				c, err := l.UDPConn(listen(t).(*net.UDPConn), packetconn.Share{})
+				if !assert.NoError(t, err) {
+					return
+				}
+				for range 10 {
+					if _, err := c.WriteTo([]byte(c.LocalAddr().String()), receiver.LocalAddr()); err != nil {
+						t.Error(err)
+					}
+				}
+				assert.NoError(t, c.Close())
+				for range 10 {
+					if n, from, err := receiver.ReadFrom(buf); assert.NoError(t, err) {
+						assert.Equal(t, from.String(), string(buf[:n]))
+					}
+				}
+			}
+		})
+	}
+	all.Wait()
+	assert.EqualValues(t, 2000, l.Stats().Dequeued.Packets)
+}

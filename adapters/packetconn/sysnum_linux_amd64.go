@@ -1,0 +1,4 @@
+package packetconn
+
+// sysSendmmsg is missing from package syscall on this processor.
+const sysSendmmsg = 307
