@@ -134,3 +134,16 @@ func TestCEThreshold(t *testing.T) {
 	assert.Equal(t, []int{3, 4}, marks)
 	assert.Empty(t, drops)
 }
+
+func TestCESelector(t *testing.T) {
+	r := newRig(t, fqcodel.Config{ECN: true, CEThreshold: ms, CESelector: qdisc.ECT1, CEMask: qdisc.CE})
+	const expedited = 46 << 2
+	for tos, want := range map[qdisc.TOS]qdisc.TOS{
+		qdisc.NotECT: qdisc.NotECT, qdisc.ECT0: qdisc.ECT0, qdisc.ECT1: qdisc.CE, expedited | qdisc.ECT1: expedited | qdisc.CE,
+	} {
+		r.Enqueue(0, qdisc.Meta{Size: 100, TOS: tos})
+		r.now += 2 * ms
+		_, meta, _ := r.Dequeue()
+		assert.Equal(t, want, meta.TOS)
+	}
+}

@@ -6,11 +6,9 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/codel"
 	"github.com/qdisc/qdisc/internal/ledger"
 )
-
-// ethernetFrame is the size of a full packet on most links, with its Ethernet header.
-const ethernetFrame = 1514
 
 // Config sets up a [Queue]. The zero value has the defaults of RFC 8290, section 5.2, except for ECN.
 type Config struct {
@@ -52,20 +50,26 @@ type Config struct {
 	// CEThreshold, if set, also marks every ECN-capable packet that has waited longer than this, up to an
 	// hour, as senders like DCTCP expect. It needs ECN.
 	CEThreshold time.Duration
+
+	// CESelector and CEMask limit CEThreshold to the packets for which TOS&CEMask == CESelector, like tc's
+	// ce_threshold_selector. For L4S, which uses ECT(1), set them to qdisc.ECT1 and qdisc.CE: the two ECN bits.
+	// By default every ECN-capable packet is selected.
+	CESelector, CEMask qdisc.TOS
 }
 
 // checked returns cfg with its defaults filled in.
 func (cfg Config) checked() (Config, error) {
 	c := check.For("fqcodel")
 	cfg.Limit = c.Limits(cmp.Or(cfg.Limit, 10_240), cfg.LimitBytes)
-	cfg.Interval = check.Field(c, "Interval", cfg.Interval, 100*time.Millisecond, time.Microsecond, time.Hour)
-	cfg.Target = check.Field(c, "Target", cfg.Target, cfg.Interval/20, 1, time.Hour)
-	check.Below(c, "Target", cfg.Target, "Interval", cfg.Interval)
+	cfg.Target, cfg.Interval = codel.Check(c, cfg.Target, cfg.Interval)
 	cfg.MaxFlows = check.Field(c, "MaxFlows", cfg.MaxFlows, 1024, 1, qdisc.MaxLimit)
-	cfg.Quantum = check.Field(c, "Quantum", cfg.Quantum, ethernetFrame, ledger.MinCost, qdisc.MaxSize)
+	cfg.Quantum = check.Field(c, "Quantum", cfg.Quantum, codel.FullPacket, ledger.MinCost, qdisc.MaxSize)
 	cfg.DropBatch = check.Field(c, "DropBatch", cfg.DropBatch, 64, 1, qdisc.MaxLimit)
 	if check.Field(c, "CEThreshold", cfg.CEThreshold, 0, 0, time.Hour) > 0 && !cfg.ECN {
 		c.Failf("CEThreshold is %v, want 0 unless ECN is set", cfg.CEThreshold)
+	}
+	if cfg.CESelector&^cfg.CEMask != 0 {
+		c.Failf("CESelector is %#x, want no bits outside CEMask, which is %#x", uint8(cfg.CESelector), uint8(cfg.CEMask))
 	}
 	return cfg, c.Err()
 }

@@ -32,6 +32,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/buffer"
 	"github.com/qdisc/qdisc/internal/clock"
+	"github.com/qdisc/qdisc/internal/codel"
 	"github.com/qdisc/qdisc/internal/flowqueue"
 	"github.com/qdisc/qdisc/internal/ledger"
 	"github.com/qdisc/qdisc/internal/random"
@@ -78,7 +79,7 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !q.pool.Fits(meta.Size) && !q.makeRoom(id, meta.Size) {
 		return q.pool.Refuse(meta.Size, qdisc.Full)
 	}
-	q.mtu = max(q.mtu, min(q.pool.Framing().WireSize(meta.Size), ethernetFrame))
+	q.mtu = max(q.mtu, min(q.pool.Framing().WireSize(meta.Size), codel.FullPacket))
 	q.pool.Push(id, item, meta, q.clock.Now())
 	if q.sched.flows[id].next == inactive {
 		q.sched.activate(id)
@@ -124,14 +125,14 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 			return item, meta, false
 		}
 		if q.pool.Length(id) == 0 {
-			f.below()
+			f.Below()
 			q.sched.emptied()
 			q.pool.SetFlows(q.sched.active)
 			continue
 		}
 		p := q.pool.Pop(id)
 		if now-p.Note < q.harmless {
-			f.below()
+			f.Below()
 		} else if !q.control(f, &p.Meta, now, now-p.Note) {
 			dropped, droppedMeta := p.Take()
 			q.pool.Discard(dropped, droppedMeta, qdisc.Stale)
@@ -149,14 +150,14 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 func (q *Queue[T]) control(f *flow, meta *qdisc.Meta, now, sojourn time.Duration) bool {
 	congested := false
 	if sojourn < q.cfg.Target || q.nearlyEmptyWithout(meta.Size) {
-		f.below()
+		f.Below()
 	} else {
-		congested = f.above(now, q.cfg.Interval)
+		congested = f.Above(now, q.cfg.Interval)
 	}
 	if buffer.Signal(q.cfg.ECN, meta.TOS) != qdisc.Marked {
 		return !congested
 	}
-	if congested || q.cfg.CEThreshold > 0 && sojourn > q.cfg.CEThreshold {
+	if congested || q.cfg.CEThreshold > 0 && sojourn > q.cfg.CEThreshold && meta.TOS&q.cfg.CEMask == q.cfg.CESelector {
 		meta.TOS |= qdisc.CE
 		q.pool.Mark(meta.Size)
 	}

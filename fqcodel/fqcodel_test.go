@@ -204,6 +204,7 @@ func TestBadConfig(t *testing.T) {
 		"MaxFlows is -1, want 1 to 4194304":            {MaxFlows: -1},
 		"Quantum is 19, want 20 to 16777216":           {Quantum: 19},
 		"DropBatch is -1":                              {DropBatch: -1},
+		"CESelector is 0x5, want no bits outside":      {CESelector: 5, CEMask: 3},
 		"CEThreshold is -1ms":                          {CEThreshold: -ms, ECN: true},
 		"CEThreshold is 1ms, want 0 unless ECN is set": {CEThreshold: ms},
 	} {

@@ -1,6 +1,7 @@
 package fqcodel
 
 import (
+	"github.com/qdisc/qdisc/internal/codel"
 	"github.com/qdisc/qdisc/internal/flowqueue"
 )
 
@@ -9,7 +10,7 @@ const deepDebt = 8
 
 // flow is the state of one queue, beside its packets.
 type flow struct {
-	codel
+	codel.State
 	credits int32
 	next    flowqueue.ID // in its list; None at the end
 }

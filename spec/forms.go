@@ -5,7 +5,6 @@ import (
 	"github.com/qdisc/qdisc/choke"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/fifo"
-	"github.com/qdisc/qdisc/fqcodel"
 	"github.com/qdisc/qdisc/fred"
 	"github.com/qdisc/qdisc/greenmh"
 	"github.com/qdisc/qdisc/lqd"
@@ -101,18 +100,6 @@ func redForm(mode red.Mode) func() *form {
 			word{"high", profile(&c.High), "min, max and maxp for the high drop precedence"})
 		return f
 	}
-}
-
-func fqcodelForm() *form {
-	c := new(fqcodel.Config)
-	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock, own: []word{
-		{"target", duration(&c.Target), "standing delay that is accepted"},
-		{"interval", duration(&c.Interval), "how long it may be exceeded before a drop"},
-		maxFlows(&c.MaxFlows),
-		{"quantum", size(&c.Quantum), "bytes that a flow sends in one turn"},
-		{"drop_batch", packets(&c.DropBatch), "most packets that one overflow drops"},
-		{"ce_threshold", duration(&c.CEThreshold), "with ecn, also mark whatever waits longer"},
-	}}
 }
 
 func lqdForm() *form {

@@ -84,17 +84,19 @@ func fraction(field *float64) value {
 }
 
 func unsigned[U uint32 | uint64](field *U) value {
-	return scalar(field, "N", "3", nil, func(text string) (U, error) {
-		digits, base := strings.ReplaceAll(text, "_", ""), 10
-		if hex, ok := strings.CutPrefix(digits, "0x"); ok {
-			digits, base = hex, 16
-		}
-		n, err := strconv.ParseUint(digits, base, 64)
-		if err != nil || n > uint64(^U(0)) {
-			return 0, fmt.Errorf("%q is not a whole number from 0 to %d, in plain digits", text, ^U(0))
-		}
-		return U(n), nil
-	})
+	return scalar(field, "N", "3", nil, parseUnsigned[U])
+}
+
+func parseUnsigned[U uint8 | uint32 | uint64](text string) (U, error) {
+	digits, base := strings.ReplaceAll(text, "_", ""), 10
+	if hex, ok := strings.CutPrefix(digits, "0x"); ok {
+		digits, base = hex, 16
+	}
+	n, err := strconv.ParseUint(digits, base, 64)
+	if err != nil || n > uint64(^U(0)) {
+		return 0, fmt.Errorf("%q is not a whole number from 0 to %d, in plain digits", text, ^U(0))
+	}
+	return U(n), nil
 }
 
 // oneOf reads one of the names of an enumeration, which are listed in the order of their values.

@@ -14,9 +14,6 @@ type ID uint32
 // None is the ID of no queue.
 const None ID = 0
 
-// Slot names a packet's place from Push until Pop. Slots run from 1 to the limit.
-type Slot uint32
-
 // Unit is what a queue's length is counted in.
 type Unit uint8
 
@@ -34,42 +31,19 @@ const maxChanged = 1024
 
 // Pool holds the queues' packets, and beside each a note of type N for the discipline's own use.
 type Pool[T, N any] struct {
-	slots   []Packet[T, N] // slot 0 holds no packet
-	free    Slot
+	slots   Slots[T, N]
 	unit    Unit
-	queues  []queue
+	queues  []Queue
 	ranks   ranking
 	changed []ID // queues that are out of the ranking until it is next needed
 	buffer.Accounts[T]
 }
 
-// Packet is the content of a slot.
-type Packet[T, N any] struct {
-	item T
-	Meta qdisc.Meta
-	Note N
-	next Slot // in its queue, or in the free list
-}
-
-// Take returns a packet that has been popped, and lets go of its item.
-func (p *Packet[T, N]) Take() (item T, meta qdisc.Meta) {
-	item, p.item = p.item, item
-	return item, p.Meta
-}
-
-type queue struct {
-	length     int64
-	head, tail Slot // of no meaning while length is 0
-}
-
 // Init takes the memory for limits that have been checked.
 func (p *Pool[T, N]) Init(queues int, unit Unit, limit, limitBytes int) {
 	p.Ledger.Init(limit, limitBytes)
-	p.unit, p.queues = unit, make([]queue, queues+1)
-	p.slots, p.free = make([]Packet[T, N], limit+1), 1
-	for s := 1; s < limit; s++ {
-		p.slots[s].next = Slot(s + 1)
-	}
+	p.unit, p.queues = unit, make([]Queue, queues+1)
+	p.slots.Init(limit)
 	if unit == Packets {
 		p.ranks = newRanking(queues, int64(limit), exact)
 	} else {
@@ -86,27 +60,19 @@ func (p *Pool[T, N]) lengthOf(size int) int64 {
 }
 
 // Length returns a queue's length, which is 0 only if it is empty.
-func (p *Pool[T, N]) Length(id ID) int64 { return p.queues[id].length }
+func (p *Pool[T, N]) Length(id ID) int64 { return p.queues[id].Length }
 
 // Front returns the slot of the oldest packet in a queue that is not empty.
 func (p *Pool[T, N]) Front(id ID) Slot { return p.queues[id].head }
 
 // Note returns a slot's note. Slot 0 has one too, which no packet uses.
-func (p *Pool[T, N]) Note(s Slot) *N { return &p.slots[s].Note }
+func (p *Pool[T, N]) Note(s Slot) *N { return &p.slots.all[s].Note }
 
 // Push adds a packet that Fits to the back of a queue, and counts it as enqueued.
 func (p *Pool[T, N]) Push(id ID, item T, meta qdisc.Meta, note N) Slot {
-	at, q := p.free, &p.queues[id]
-	s := &p.slots[at]
-	p.free = s.next
-	s.item, s.Meta, s.Note = item, meta, note
-	if q.length == 0 {
-		q.head = at
-	} else {
-		p.slots[q.tail].next = at
-	}
-	q.tail = at
-	q.length += p.lengthOf(meta.Size)
+	q := &p.queues[id]
+	at := p.slots.Push(q, item, meta, note)
+	q.Length += p.lengthOf(meta.Size)
 	p.Enqueue(meta.Size)
 	p.Frame(meta.Size)
 	if p.ranks.has(id) {
@@ -119,10 +85,8 @@ func (p *Pool[T, N]) Push(id ID, item T, meta qdisc.Meta, note N) Slot {
 // counts it as dequeued or evicted.
 func (p *Pool[T, N]) Pop(id ID) *Packet[T, N] {
 	q := &p.queues[id]
-	at := q.head
-	s := &p.slots[at]
-	q.head, s.next, p.free = s.next, p.free, at
-	q.length -= p.lengthOf(s.Meta.Size)
+	s := p.slots.Pop(q)
+	q.Length -= p.lengthOf(s.Meta.Size)
 	p.Unframe(s.Meta.Size)
 	if p.ranks.has(id) {
 		p.rerank(id)

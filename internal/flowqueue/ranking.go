@@ -72,3 +72,21 @@ func (r *ranking) first() ID {
 	}
 	return ID(r.links[r.top].next)
 }
+
+// Ranking finds the highest of many scores in constant time, to within a sixteenth. It is the ranking inside a
+// [Pool], for a discipline that ranks something other than queues.
+type Ranking struct{ ranking }
+
+// NewRanking gives the IDs from 1 to n a score of 0. No score may be above highest.
+func NewRanking(n int, highest int64) Ranking {
+	return Ranking{newRanking(n, highest, withinASixteenth)}
+}
+
+// Set changes a score.
+func (r *Ranking) Set(id ID, score int64) {
+	r.remove(id)
+	r.add(id, score)
+}
+
+// Highest returns the ID with the highest score; among equals, the one that has gone unchanged for longest.
+func (r *Ranking) Highest() ID { return r.first() }
