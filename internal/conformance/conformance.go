@@ -1,4 +1,5 @@
-// Package conformance holds every discipline to the promises of the qdisc.Discipline contract.
+// Package conformance holds every discipline to the promises of the qdisc.Discipline contract, and of
+// qdisc.Throttler if it holds items back.
 //
 // A discipline's tests describe it in a [Subject], and call [Run] from a test and [Fuzz] from a fuzz target.
 package conformance
@@ -30,6 +31,9 @@ type Options struct {
 	ECN        bool
 	Seed       uint64
 	Clock      qdisc.Clock
+
+	// Framing is not for the Subject: the suite attaches it to a discipline that is a qdisc.Attacher.
+	Framing qdisc.Framing
 }
 
 // Subject describes one configuration of a discipline.
@@ -39,6 +43,12 @@ type Subject struct {
 
 	// Classes is the number of classes, which are numbered from 0; or 0 if Meta.Class is passed through.
 	Classes int
+
+	// Tenants says that any class serves, and that classes get state of their own.
+	Tenants bool
+
+	// Change, if set, changes a setting while traffic runs. Scripts call it now and then, with three random bytes.
+	Change func(q Queue, choice [3]byte)
 
 	// Marks says that the discipline has an ECN field, and marks under sustained overload.
 	Marks bool

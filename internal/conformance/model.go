@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/internal/ledger"
 )
 
 // Model drives a discipline and checks each call against what the contract allows. After the first fault,
@@ -26,6 +27,9 @@ type Model struct {
 	marks   qdisc.Count // seen on items that came back
 	reads   int         // of the clock, in this call
 	trace   uint64      // a digest of every decision
+
+	throttler       qdisc.Throttler // nil unless the discipline holds items back
+	changing, woken bool            // inside Change; the OnWake function has run
 
 	read   bool          // whether the clock was ever read
 	latest time.Duration // its greatest reading
@@ -48,7 +52,11 @@ func NewModel(s Subject, o Options) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
+	if _, err := ledger.Attach(q, o.Framing); err != nil {
+		return nil, err
+	}
 	m.queue, m.reads = q, 0
+	m.watchThrottler()
 	q.OnEvict(m.evicted)
 	return m, nil
 }
@@ -105,8 +113,12 @@ func (m *Model) Enqueue(meta qdisc.Meta) qdisc.Verdict {
 
 // Dequeue takes the next item.
 func (m *Model) Dequeue() (qdisc.Meta, bool) {
+	wait := m.retryAfter()
 	item, meta, ok := m.queue.Dequeue()
-	if m.answered("Dequeue", item, ok) {
+	if heldBack := !ok && item == nil && m.retryAfter() > 0; !heldBack && m.answered("Dequeue", item, ok) {
+		if wait > 0 {
+			m.failf("Dequeue returned item %d, though RetryAfter was %v", item.serial, wait)
+		}
 		if flow := m.flows[flowID{meta.Flow, meta.Class}]; len(flow) == 0 || flow[0] != item {
 			m.failf("Dequeue returned item %d out of its flow's order", item.serial)
 		}
@@ -143,7 +155,7 @@ func (m *Model) Drop() bool {
 // Drain empties the queue, and checks that everything has come back.
 func (m *Model) Drain() {
 	for ok := true; ok && m.err == nil; {
-		_, ok = m.Dequeue()
+		ok = m.await()
 	}
 	// An item that came with CE may count as marked without showing it.
 	if got := m.queue.Stats().Marked; got.Packets < m.marks.Packets || got.Bytes < m.marks.Bytes {

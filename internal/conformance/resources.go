@@ -26,6 +26,9 @@ type load struct {
 func newLoad(t *testing.T, s Subject, o Options) *load {
 	t.Helper()
 	l := &load{classes: max(s.Classes, 1)}
+	if s.Tenants {
+		l.classes = 23
+	}
 	o.Seed, o.ECN, o.Clock = 1, true, func() time.Duration { return l.now }
 	q, err := s.New(o)
 	require.NoError(t, err)

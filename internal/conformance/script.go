@@ -34,6 +34,8 @@ func (s Script) options() Options {
 		LimitBytes: pick(s[1], 0, 0, 0, 0, 1, 1500, 9000, 60_000, 1<<20, 1<<30),
 		ECN:        s[2]%2 == 1,
 		Seed:       uint64(s[3]) + 1,
+		Framing: pick(s[2]/2, qdisc.Framing{}, qdisc.Framing{}, qdisc.Framing{Overhead: 38, MinSize: 84},
+			qdisc.Framing{Overhead: 32, Encoding: qdisc.ATM}, qdisc.Framing{Overhead: -14, Encoding: qdisc.PTM}),
 	}
 }
 
@@ -69,6 +71,8 @@ type player struct {
 func (p *player) step(b [stepLen]byte) {
 	m := p.model
 	switch kind := b[0] % 32; {
+	case kind < 3 && m.subject.Change != nil:
+		m.Change(func(q Queue) { m.subject.Change(q, [3]byte(b[1:])) })
 	case kind < 14:
 		m.Enqueue(p.meta(b))
 	case kind < 16:
