@@ -52,7 +52,7 @@ type Config struct {
 	CEThreshold time.Duration
 
 	// CESelector and CEMask limit CEThreshold to the packets for which TOS&CEMask == CESelector, like tc's
-	// ce_threshold_selector. For L4S, which uses ECT(1), set them to qdisc.ECT1 and qdisc.CE: the two ECN bits.
+	// ce_threshold_selector. For L4S, set them to qdisc.ECT1 and to qdisc.CE, which is the two ECN bits.
 	// By default every ECN-capable packet is selected.
 	CESelector, CEMask qdisc.TOS
 }

@@ -1,2 +1,41 @@
-// Package tenants shares a link among customers or hosts, each with a weight and a ceiling.
+// Package tenants shares a link among customers or hosts. Each has a [Plan]: a weight, and optionally a ceiling.
+// Within a tenant, flows take turns and CoDel keeps their delay low, as in FQ-CoDel (RFC 8290).
+//
+// Choose it when senders have many flows each, when they come and go, or when they need a rate cap. It does the job
+// of Linux's htb with an fq_codel for each class, and of cake's per-host fairness. If every flow should get an equal
+// share, faba and fqcodel are faster.
+//
+// Meta.Class names the tenant, and any number serves. Package flowkey can fill it in from an IP address. A tenant
+// appears with its first packet, and has Config.Default until [Queue.SetPlan] gives it a plan of its own.
+//
+// # Ceilings
+//
+// A ceiling delays packets, so Dequeue may fail while Len is positive. The shaper and the adapters handle that; a
+// program that calls Dequeue itself follows [qdisc.Throttler]. A packet is paid for after it leaves, so none is too
+// large to leave. An idle tenant saves up 1 ms of its ceiling, and at most 64 KiB. Time lost while packets wait, to a
+// late timer or to other tenants, is made up to 25 ms or two full packets.
+//
+// # A full queue
+//
+// All tenants share one pool of packets. When it is full, the tenant that holds the most for its weight loses the
+// oldest packet of its longest flow, with the verdict [qdisc.Full]. What a tenant holds is its part of Limit or of
+// LimitBytes, whichever is greater, not counting one packet. That counts up to 64 times over if the tenant's ceiling
+// needs that many Intervals to send it. A tenant that is waiting for its ceiling may fill only half of the pool.
+//
+// # A full table
+//
+// When a new tenant finds MaxTenants others, one that is idle, has no plan and owes nothing to its ceiling is
+// forgotten, with its counters. If there is none, the newcomer's packets go to an overflow tenant, which has one
+// Default plan for all the classes in it, and no ClassStats. They move out when the class gets a place. A tenant with
+// a plan always gets one: if need be, a busy tenant without a plan moves to the overflow tenant.
+//
+// # Departures from FQ-CoDel
+//
+//   - A flow goes ahead of its tenant's backlog whenever it has sent less than its share lately, and not only when
+//     it is new. Flows of different tenants never share a queue.
+//   - CoDel never drops from a flow that has no more than one full packet left.
+//   - Under a low ceiling, Target is raised to the time of 1.5 full packets, and Interval by as much and to at least
+//     twice Target, as in cake.
+//   - An overflow drops one packet and not a batch. The longest flow is exact among 8, and sampled among more.
+//   - ECN is off unless set, and a packet counts as at least 20 bytes, as in package fqcodel.
 package tenants

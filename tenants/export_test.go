@@ -1,0 +1,60 @@
+package tenants
+
+import (
+	"fmt"
+
+	"github.com/qdisc/qdisc/internal/flowtable"
+)
+
+// Audit checks that the tenants, their flows, the scheduler and the rosters agree with each other.
+func (q *Queue[T]) Audit() error {
+	var packets, flows, waiting, unplanned int
+	for id := range flowtable.ID(q.cfg.MaxTenants + 1) {
+		t := q.tenantAt(id + 1)
+		if t.serial == 0 {
+			continue
+		}
+		if err := q.auditTenant(t); err != nil {
+			return fmt.Errorf("tenant %d: %w", t.id, err)
+		}
+		packets, flows = packets+int(t.packets), flows+t.flows.Len()
+		if t.packets > 0 {
+			waiting++
+		}
+		if t.roster != noRoster {
+			unplanned++
+		}
+	}
+	for _, front := range q.rosters {
+		for id := front; id != flowtable.None; {
+			unplanned--
+			if id = q.tenantAt(id).next; id == front {
+				break
+			}
+		}
+	}
+	if packets != q.Len() || flows != q.Stats().Flows || waiting != q.sched.Len() || unplanned != 0 {
+		return fmt.Errorf("%d tenants hold %d packets in %d flows, and %d are in no roster", waiting, packets, flows, unplanned)
+	}
+	return nil
+}
+
+func (q *Queue[T]) auditTenant(t *tenant) error {
+	var packets, bytes uint64
+	for f := range t.flows.All {
+		var length int64
+		for size := range q.slots.Sizes(&f.queue) {
+			packets, bytes, length = packets+1, bytes+uint64(size), length+q.accounts.WireCost(size)
+		}
+		if f.serial != t.serial || length != f.queue.Length {
+			return fmt.Errorf("a flow of tenant %d holds %d bytes and counts %d", f.serial, length, f.queue.Length)
+		}
+	}
+	if packets != uint64(t.packets) || bytes != uint64(t.bytes) || t.turn.Waiting() != (packets > 0) || t.roster == busyRoster && packets == 0 {
+		return fmt.Errorf("it holds %d packets of %d bytes, and counts %d of %d", packets, bytes, t.packets, t.bytes)
+	}
+	if s := t.stats.read(); t != &q.overflow && (s.Backlog.Packets != packets || s.Backlog.Bytes != bytes || s.Flows != t.flows.Len()) {
+		return fmt.Errorf("it holds %d packets of %d bytes, and reports %+v", packets, bytes, s)
+	}
+	return nil
+}

@@ -1,0 +1,156 @@
+package tenants
+
+import (
+	"time"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/internal/codel"
+	"github.com/qdisc/qdisc/internal/finite"
+	"github.com/qdisc/qdisc/internal/flowqueue"
+	"github.com/qdisc/qdisc/internal/flowtable"
+)
+
+const (
+	wholePool  = 1 << 50 // the score for holding all of the pool at weight 1
+	maxPenalty = 64      // the most that a ceiling multiplies a score by
+)
+
+// holdings ranks the tenants by how much of the pool they hold for their plans. A tenant is ranked anew only when
+// the pool overflows, since most packets belong to a few busy tenants and overflows are rare.
+type holdings struct {
+	ranking  flowqueue.Ranking
+	unranked []flowtable.ID
+	listed   []bool // by ID: whether it is in unranked
+
+	perPacket, perByte float64 // of wholePool
+}
+
+func newHoldings(cfg Config) holdings {
+	n := cfg.MaxTenants + 1 // with the overflow tenant
+	h := holdings{
+		ranking:   flowqueue.NewRanking(n, 2*wholePool*maxPenalty),
+		unranked:  make([]flowtable.ID, 0, n),
+		listed:    make([]bool, n+1),
+		perPacket: wholePool / float64(cfg.Limit),
+	}
+	if cfg.LimitBytes > 0 {
+		h.perByte = wholePool / float64(cfg.LimitBytes)
+	}
+	return h
+}
+
+// count adds to what a tenant holds.
+func (h *holdings) count(t *tenant, packets int32, bytes int) {
+	t.packets += packets
+	t.bytes += int64(bytes)
+	h.changed(t)
+}
+
+func (h *holdings) changed(t *tenant) {
+	if !h.listed[t.id] {
+		h.listed[t.id], h.unranked = true, append(h.unranked, t.id)
+	}
+}
+
+// score is the measure by which a tenant that holds so much is picked to make room. It is 0 only for nothing. One
+// packet is free, since without it even the smallest share could not be served.
+func (s *state) score(t *tenant, packets int32, bytes int64) int64 {
+	if packets == 0 {
+		return 0
+	}
+	part := finite.Max(float64(packets-1)*s.pool.perPacket, float64(bytes-codel.FullPacket)*s.pool.perByte)
+	if drain := t.turn.Ceiling.TimeFor(bytes); drain > s.cfg.Interval {
+		part *= finite.Min(float64(drain)/float64(s.cfg.Interval), maxPenalty)
+	}
+	return 1 + int64(part/float64(t.weight))
+}
+
+// heaviest returns the tenant with the highest score. The queue must not be empty.
+func (s *state) heaviest() *tenant {
+	for _, id := range s.pool.unranked {
+		t := s.tenantAt(id)
+		s.pool.ranking.Set(flowqueue.ID(id), s.score(t, t.packets, t.bytes))
+		s.pool.listed[id] = false
+	}
+	s.pool.unranked = s.pool.unranked[:0]
+	return s.tenantAt(flowtable.ID(s.pool.ranking.Highest()))
+}
+
+func (s *state) tenantAt(id flowtable.ID) *tenant {
+	if id == s.overflow.id {
+		return &s.overflow
+	}
+	return s.dir.tenants.At(id)
+}
+
+// parkedAndFull reports whether t is waiting for its ceiling, and a packet would take it past half of the pool.
+func (s *state) parkedAndFull(t *tenant, size int) bool {
+	return t.turn.Parked() && (int(t.packets) >= (s.cfg.Limit+1)/2 ||
+		s.cfg.LimitBytes > 0 && t.bytes+int64(size) > int64(s.cfg.LimitBytes/2))
+}
+
+// makeRoom drops packets until one for flow f of tenant t fits. It reports false if that packet itself has to go.
+// The packet counts toward its own tenant and flow.
+func (q *Queue[T]) makeRoom(t *tenant, f *flow, size int, now time.Duration) bool {
+	if !q.accounts.FitsAlone(size) {
+		return false
+	}
+	for {
+		payer := t
+		if !q.parkedAndFull(t, size) {
+			if q.accounts.Fits(size) {
+				return true
+			}
+			if top := q.heaviest(); top != t && q.score(top, top.packets, top.bytes) > q.score(t, t.packets+1, t.bytes+int64(size)) {
+				payer = top
+			}
+		}
+		if payer.packets == 0 {
+			return false
+		}
+		victim := payer.longestFlow()
+		if payer == t && f.queue.Length+q.accounts.WireCost(size) > victim.queue.Length {
+			if f.queue.Length == 0 {
+				return false
+			}
+			victim, t.longest = f, f
+		}
+		q.evict(payer, victim, qdisc.Full, now)
+	}
+}
+
+// evict hands a flow's oldest packet to the OnEvict function.
+func (q *Queue[T]) evict(t *tenant, f *flow, why qdisc.Verdict, now time.Duration) {
+	item, meta := q.pop(t, f).Take()
+	if f.queue.Length == 0 {
+		q.deactivate(t, f, now)
+	}
+	if why == qdisc.Full {
+		t.stats.full.Add(meta.Size)
+	}
+	q.accounts.Discard(item, meta, why)
+}
+
+// shed evicts all the packets of a tenant that has been removed.
+func (q *Queue[T]) shed(t *tenant, now time.Duration) {
+	for t.packets > 0 {
+		q.evict(t, t.flows.First().Owner, qdisc.Shed, now)
+	}
+}
+
+// Drop gives up the packet that a full queue would drop, which counts as evicted. It ignores ceilings, and fails
+// only if the queue is empty.
+func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
+	if q.Len() == 0 {
+		return item, meta, false
+	}
+	t := q.heaviest()
+	f := t.longestFlow()
+	item, meta = q.pop(t, f).Take()
+	if f.queue.Length == 0 {
+		q.deactivate(t, f, q.clock.Last())
+	}
+	t.stats.shed.Add(meta.Size)
+	q.accounts.Evict(meta.Size, qdisc.Shed)
+	return item, meta, true
+}

@@ -1,0 +1,232 @@
+package tenants
+
+import (
+	"math/bits"
+	"time"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/internal/buffer"
+	"github.com/qdisc/qdisc/internal/clock"
+	"github.com/qdisc/qdisc/internal/codel"
+	"github.com/qdisc/qdisc/internal/fair"
+	"github.com/qdisc/qdisc/internal/flowqueue"
+	"github.com/qdisc/qdisc/internal/flowtable"
+	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/random"
+)
+
+// tenantCredit is the bytes that a tenant below its share may send ahead of the busy ones.
+const tenantCredit = 2 * codel.FullPacket
+
+// Queue is a [qdisc.Discipline] and a [qdisc.Throttler]. Like any discipline it is for one goroutine at a time, except
+// that SetPlan, Remove, Stats, ClassStats and Classes may be called from any.
+type Queue[T any] struct {
+	accounts buffer.Accounts[T]
+	slots    flowqueue.Slots[T, time.Duration] // a packet's note is the time it arrived
+	state
+}
+
+// state is the part of a Queue that does not depend on the type of its items.
+type state struct {
+	cfg         Config
+	clock       clock.Steady
+	mixer       random.Mixer
+	flows       flowTable
+	activeFlows int
+	pool        holdings
+	dir         directory
+	rosters     [busyRoster + 1]flowtable.ID // the front of each
+	serial      uint64                       // of the newest tenant
+	overflow    tenant
+	sched       fair.Scheduler[*tenant]
+}
+
+// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+var _ interface {
+	qdisc.Discipline[struct{}]
+	qdisc.Throttler
+	qdisc.Attacher
+} = (*Queue[struct{}])(nil)
+
+// New returns an empty queue, or an error that names the field of cfg that is out of range.
+func New[T any](cfg Config) (*Queue[T], error) {
+	cfg, err := cfg.checked()
+	if err != nil {
+		return nil, err
+	}
+	source := random.New(cfg.Seed)
+	q := new(Queue[T])
+	q.cfg, q.clock, q.mixer, q.pool = cfg, clock.New(cfg.Clock), source.Mixer(), newHoldings(cfg)
+	q.accounts.Init(cfg.Limit, cfg.LimitBytes)
+	q.slots.Init(cfg.Limit)
+	entries := flowEntries(cfg.Limit)
+	q.flows = flowTable{Table: flowtable.New[flow](entries, source.Mixer()), size: flowtable.ID(entries)}
+	q.dir.init(cfg.MaxTenants, source.Mixer())
+	q.sched.Turns.Quantum, q.sched.Turns.Credit = codel.FullPacket, tenantCredit
+	q.sched.Turns.Reserve()
+	q.start(&q.overflow, flowtable.ID(cfg.MaxTenants+1), cfg.Default, 0, 0)
+	return q, nil
+}
+
+// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
+	if !ledger.ValidSize(meta.Size) {
+		if t := q.dir.find(meta.Class); t != nil {
+			t.stats.badSize.Add(0)
+		}
+		return q.accounts.Refuse(meta.Size, qdisc.BadSize)
+	}
+	now := q.clock.Now()
+	if q.dir.pending.Load() {
+		q.applyChanges(now)
+	}
+	t := q.dir.find(meta.Class)
+	if t == nil {
+		t = q.admit(meta.Class, now)
+	}
+	f := q.flowOf(meta)
+	if f.serial != t.serial {
+		q.adopt(f, t, now)
+	}
+	if (!q.accounts.Fits(meta.Size) || t.turn.Parked()) && !q.makeRoom(t, f, meta.Size, now) {
+		t.stats.refused.Add(meta.Size)
+		return q.accounts.Refuse(meta.Size, qdisc.Full)
+	}
+	q.slots.Push(&f.queue, item, meta, now)
+	if f.queue.Length == 0 {
+		q.activate(t, f, now)
+	}
+	f.queue.Length += q.accounts.WireCost(meta.Size)
+	q.pool.count(t, 1, meta.Size)
+	t.stats.enqueued.Add(meta.Size)
+	q.accounts.Enqueue(meta.Size)
+	return qdisc.Queued
+}
+
+func (s *state) flowOf(meta qdisc.Meta) *flow {
+	bucket, _ := bits.Mul64(s.mixer.Mix(meta.Flow), uint64(s.cfg.MaxFlows))
+	key := uint64(meta.Class)<<32 | bucket
+	id := s.flows.Find(key)
+	if id == flowtable.None {
+		id = s.flows.add(key)
+	}
+	return s.flows.At(id)
+}
+
+// activate makes a flow take turns, and its tenant too.
+func (q *Queue[T]) activate(t *tenant, f *flow, now time.Duration) {
+	if t.flows.Len() == 0 {
+		q.sched.Add(&t.turn, now)
+	}
+	t.flows.Add(&f.turn)
+	q.countFlows(t, 1)
+}
+
+// deactivate ends the turns of a flow, and of its tenant if that was its last.
+func (q *Queue[T]) deactivate(t *tenant, f *flow, now time.Duration) {
+	t.flows.Remove(&f.turn)
+	q.countFlows(t, -1)
+	f.codel.Below()
+	if t.flows.Len() == 0 {
+		q.sched.Remove(&t.turn, now)
+		if t.recent = true; t.roster == busyRoster {
+			q.enroll(t, idleRoster)
+		}
+	}
+}
+
+func (q *Queue[T]) countFlows(t *tenant, change int) {
+	q.activeFlows += change
+	q.accounts.SetFlows(q.activeFlows)
+	t.stats.flows.Set(t.flows.Len())
+}
+
+// pop takes a flow's oldest packet out of storage. The caller counts it as dequeued or evicted.
+func (q *Queue[T]) pop(t *tenant, f *flow) *flowqueue.Packet[T, time.Duration] {
+	p := q.slots.Pop(&f.queue)
+	f.queue.Length -= q.accounts.WireCost(p.Meta.Size)
+	q.pool.count(t, -1, -p.Meta.Size)
+	return p
+}
+
+// Dequeue removes the next item to send, after any that CoDel drops. It fails if the queue is empty, or if every
+// tenant that has packets is at its ceiling: see [Queue.RetryAfter].
+func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
+	now := q.clock.Now()
+	if q.dir.pending.Load() {
+		q.applyChanges(now)
+	}
+	turn := q.sched.Next(now)
+	if turn == nil {
+		return item, meta, false
+	}
+	t := turn.Owner
+	f := t.flows.First().Owner
+	p := q.pop(t, f)
+	for !q.control(t, f, &p.Meta, now, now-p.Note) { // CoDel never drops a flow's last packet
+		dropped, droppedMeta := p.Take()
+		t.stats.stale.Add(droppedMeta.Size)
+		q.accounts.Discard(dropped, droppedMeta, qdisc.Stale)
+		p = q.pop(t, f)
+	}
+	cost := q.accounts.WireCost(p.Meta.Size)
+	t.flows.Charge(&f.turn, cost)
+	q.sched.Charge(turn, cost, now)
+	if f.queue.Length == 0 {
+		q.deactivate(t, f, now)
+	}
+	t.stats.dequeued.Add(p.Meta.Size)
+	q.accounts.Dequeue(p.Meta.Size)
+	item, meta = p.Take()
+	return item, meta, true
+}
+
+// control runs CoDel on a packet that has waited for sojourn, and has been popped. It may mark the packet, and
+// reports false if the packet is to be dropped.
+func (q *Queue[T]) control(t *tenant, f *flow, meta *qdisc.Meta, now, sojourn time.Duration) bool {
+	target, interval := q.cfg.Target, q.cfg.Interval
+	if least := t.turn.Ceiling.TimeFor(codel.FullPacket * 3 / 2); least > target {
+		target, interval = least, max(interval+least-target, 2*least)
+	}
+	switch {
+	case sojourn < target || f.queue.Length <= codel.FullPacket:
+		f.codel.Below()
+	case !f.codel.Above(now, interval):
+	case buffer.Signal(q.cfg.ECN, meta.TOS) == qdisc.Marked:
+		meta.TOS |= qdisc.CE
+		t.stats.marked.Add(meta.Size)
+		q.accounts.Mark(meta.Size)
+	default:
+		return false
+	}
+	return true
+}
+
+// Throttles returns true: a tenant can be given a ceiling at any time.
+func (q *Queue[T]) Throttles() bool { return true }
+
+// RetryAfter returns how long it is until a ceiling lets a packet go. It returns 0 if Dequeue is worth calling now,
+// or if the queue is empty.
+func (q *Queue[T]) RetryAfter() time.Duration {
+	if q.sched.Turns.Len() > 0 || q.Len() == 0 || q.dir.pending.Load() {
+		return 0
+	}
+	return q.sched.RetryAfter(q.clock.Now())
+}
+
+// OnWake sets the function that SetPlan and Remove call when they may have ended a wait. A shaper sets it.
+func (q *Queue[T]) OnWake(f func()) {
+	q.dir.mu.Lock()
+	defer q.dir.mu.Unlock()
+	q.dir.wake = f
+}
+
+// OnEvict sets the function that receives the items that CoDel, a full queue or Remove drops.
+func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.accounts.OnEvict(f) }
+
+// Attach tells the queue which link it feeds, so that shares and ceilings count the bytes on the wire: see
+// [qdisc.Attacher]. A shaper calls it.
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.accounts.Attach(f) }
+
+// Len returns the number of items held, including those that wait for a ceiling.
+func (q *Queue[T]) Len() int { return q.accounts.Len() }
