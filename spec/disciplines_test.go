@@ -60,6 +60,7 @@ func fullest(d discipline, w word) string {
 		"faba tree":       "(class 1 weight 2 aggregate, group (class 2 weight 2))",
 		"hierarchy tree":  "(class 1 weight 2 queue (fifo), group (class 2 weight 2))",
 		"ratectl classes": "(class 0 min 1mbit max 2mbit expedited)",
+		"tenants default": "(weight 2 max 1mbit)",
 		"wred medium":     profile,
 		"wred high":       profile,
 	}[d.usual()+" "+w.usual()]; ok {

@@ -82,7 +82,9 @@ func (c *checker) enqueue(meta qdisc.Meta, lane int) {
 func (c *checker) dequeue() {
 	it, meta, ok := c.q.Dequeue()
 	if !ok {
-		c.expectEmpty("Dequeue")
+		if t, ok := c.q.(qdisc.Throttler); !ok || t.RetryAfter() == 0 {
+			c.expectEmpty("Dequeue")
+		}
 		return
 	}
 	last := &c.latest[c.cameBack(it, meta)]

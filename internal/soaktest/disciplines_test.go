@@ -13,6 +13,7 @@ import (
 	"github.com/qdisc/qdisc/fifo"
 	"github.com/qdisc/qdisc/internal/soaktest"
 	"github.com/qdisc/qdisc/spec"
+	"github.com/qdisc/qdisc/tenants"
 )
 
 const (
@@ -34,6 +35,8 @@ var subjects = []struct {
 	{line: "faba published ecn"},
 	{line: "sfed limit_bytes 200000 flows 64"},
 	{line: "fqcodel limit_bytes 200000 ecn"},
+	{line: "tenants limit_bytes 200000 ecn"},
+	{line: "tenants max_tenants 16 default (max 20mbit) plans (class 0 weight 9 max 1gbit)"},
 	{line: "greenmh ecn"},
 	{line: "greenmh mode green rate 100mbit limit_bytes 200000"},
 	{line: "ratectl rate 100mbit classes (class 0 min 20mbit max 30mbit, class 1, class 2 expedited) ecn", classes: 3},
@@ -57,6 +60,8 @@ type traffic struct {
 	jumps  int
 	flows  [lanes]uint64 // the flow that has each lane at present
 	born   uint64        // flows so far
+
+	tenants *tenants.Queue[item] // the queue, if it takes plans
 }
 
 func newTraffic() *traffic {
@@ -104,20 +109,51 @@ func (t *traffic) phase() {
 		}
 		meta := qdisc.Meta{Flow: t.flows[lane], Size: int(uint16(bits>>40) & (sizes - 1)), TOS: qdisc.TOS(bits >> 56)}
 		meta.Class = uint32(lane) % max(t.classes, 1)
+		if t.tenants != nil {
+			meta.Class = t.tenantOf(lane)
+		}
 		switch t.serial % 4096 {
 		case 0:
 			meta.Size = -1
 		case 1:
 			meta.Class = t.classes
+		case 2:
+			t.changePlan(meta.Class)
 		}
 		t.enqueue(meta, lane)
 	}
 	t.audit()
 }
 
+// tenantOf gives the first 64 lanes to 8 lasting tenants, and each flow in another lane a tenant of its own.
+func (t *traffic) tenantOf(lane int) uint32 {
+	if lane < 64 {
+		return uint32(lane % 8)
+	}
+	return uint32(t.flows[lane] | t.flows[lane]>>32)
+}
+
+// changePlan removes a tenant, or gives a lasting one a new plan.
+func (t *traffic) changePlan(class uint32) {
+	switch r := t.random; {
+	case t.tenants == nil:
+	case r.IntN(2) == 0:
+		t.tenants.Remove(class)
+	default:
+		plan := tenants.Plan{Weight: pick(r, 1, 3, 1000), Max: pick(r, 0, qdisc.Mbit, 10*qdisc.Gbit)}
+		if err := t.tenants.SetPlan(class%8, plan); err != nil {
+			t.failf("%v", err)
+		}
+	}
+}
+
 // calm returns the part of a light load that gets through once the queue has had some time to recover.
 func (t *traffic) calm() float64 {
 	const packets = 1000
+	for t.tenants != nil && t.held() > 0 && t.err == nil {
+		t.now += t.tenants.RetryAfter()
+		t.dequeue()
+	}
 	t.drain()
 	t.now += time.Hour
 	var before uint64
@@ -144,6 +180,7 @@ func TestSoakDisciplines(t *testing.T) {
 			q, err := spec.Build[item](s)
 			require.NoError(t, err)
 			load.checker = newChecker(q, subject.classes)
+			load.tenants, _ = q.(*tenants.Queue[item])
 
 			n, start := soaktest.Length(t), time.Now()
 			growth := soaktest.FlatHeap(t, 2*n, func(int) {
