@@ -17,10 +17,10 @@ import (
 
 func Example() {
 	s := stack.New(stack.Options{})
-	defer s.Destroy() // which closes the QDisc
+	defer s.Destroy()
 	link := channel.New(16, 1500, "")
 
-	q, err := faba.New[*stack.PacketBuffer](faba.Config{})
+	q, err := faba.New[*stack.PacketBuffer](faba.ForPackets())
 	if err != nil {
 		log.Panic(err)
 	}
@@ -28,8 +28,8 @@ func Example() {
 	if err != nil {
 		log.Panic(err)
 	}
+	defer shaped.Close() // before the stack removes the NIC
 	if err := s.CreateNICWithOptions(1, link, stack.NICOptions{QDisc: shaped}); err != nil {
-		shaped.Close()
 		log.Panic(err)
 	}
 

@@ -109,7 +109,7 @@ func newFIFO(t *testing.T, cfg fifo.Config) queue {
 	return q
 }
 
-func wrap(t *testing.T, lower stack.LinkWriter, q queue, cfg netstack.Config) *netstack.QDisc {
+func wrap(t testing.TB, lower stack.LinkWriter, q queue, cfg netstack.Config) *netstack.QDisc {
 	t.Helper()
 	d, err := netstack.New(lower, q, cfg)
 	require.NoError(t, err)

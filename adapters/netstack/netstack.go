@@ -4,6 +4,11 @@
 // crowd out the others: a sandbox, a userspace VPN or a router. Give the [QDisc] to the NIC in
 // stack.NICOptions. It holds the stack's own packet buffers, and copies no payload.
 //
+// # Shutting down
+//
+// Close the QDisc first, and only then remove the NIC or destroy the stack. The other order can deadlock while a
+// UDP socket is writing: see [QDisc.Close].
+//
 // # Segmentation offload
 //
 // With gVisor's GSO, TCP cuts its segments before the queue, and each is an ordinary packet.
@@ -15,25 +20,23 @@
 // # ECN
 //
 // A discipline's marks are written into the IP header. They serve forwarded traffic and UDP; netstack's own
-// TCP does not use ECN, and gets drops.
+// TCP does not use ECN, and gets drops. So do frames from a bridge or a packet socket.
 package netstack
 
 import (
 	"context"
 	"errors"
-	"fmt"
-	"net"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/egress"
 	"github.com/qdisc/qdisc/flowkey"
 	"github.com/qdisc/qdisc/shaper"
 )
-
-// batchSize is that of gVisor's fifo, for which its link endpoints are tuned: 64 KiB in segments.
-const batchSize = 47
 
 // Config sets up a [QDisc]. The zero value does not pace, so a queue forms only if the link blocks.
 type Config struct {
@@ -44,14 +47,20 @@ type Config struct {
 	Burst int
 
 	// Overhead is the bytes that the link adds to each packet beyond the header that its endpoint writes: 24
-	// on Ethernet. It counts against Rate and not in Stats, except for a host GSO packet's further segments.
+	// on Ethernet. It counts against Rate and in the discipline's shares. It is not in Stats, except for a host
+	// GSO packet's further segments.
 	Overhead int
+
+	// Framing is what the link adds to each IP packet, as in [shaper.Config]. Use it in place of Overhead. It
+	// covers the header that an Ethernet endpoint writes, which is not counted twice.
+	Framing qdisc.Framing
 
 	// Clock is as in [shaper.Config].
 	Clock *qdisc.BatchClock
 
-	// FlowKey says which packets make up one flow; by default, those of one connection. Packets that do not
-	// parse as IP, such as ARP's, are flow 0.
+	// FlowKey says which packets make up one flow; by default, those of one connection. With ClassBy set, and
+	// package tenants as the discipline, each host gets one share, which its connections split fairly. Packets
+	// that do not parse as IP, such as ARP's, are flow 0.
 	FlowKey flowkey.Config
 
 	// Classify, if set, receives each packet with the Meta from its headers, and returns its Flow, Class and
@@ -76,33 +85,35 @@ type QDisc struct {
 var _ stack.QueueingDiscipline = (*QDisc)(nil)
 
 // New puts the empty queue q in front of lower, the NIC's link endpoint, and starts the goroutine that sends.
-// The QDisc takes over q and sets its OnEvict function. The stack closes the QDisc when it removes the NIC; if
-// creating the NIC fails, call Close yourself.
+// The QDisc takes over q and sets its OnEvict function. Call Close before the stack removes the NIC, and if
+// creating the NIC fails.
 func New(lower stack.LinkWriter, q qdisc.Discipline[*stack.PacketBuffer], cfg Config) (*QDisc, error) {
 	if lower == nil {
 		return nil, errors.New("netstack: the link endpoint is nil")
 	}
-	s, err := shaper.New(q, shaper.Config{Rate: cfg.Rate, Burst: cfg.Burst, Overhead: cfg.Overhead, Clock: cfg.Clock})
+	link := shaper.Config{Rate: cfg.Rate, Burst: cfg.Burst, Overhead: cfg.Overhead, Framing: cfg.Framing, Clock: cfg.Clock}
+	if cfg.Framing != (qdisc.Framing{}) && isEthernet(lower) {
+		link.Framing.Overhead -= header.EthernetMinimumSize
+	}
+	s, hasher, err := egress.New("netstack", q, link, cfg.FlowKey, (*stack.PacketBuffer).DecRef)
 	if err != nil {
-		return nil, fmt.Errorf("netstack: %w", err)
+		return nil, err
 	}
-	if s.Len() > 0 {
-		return nil, errors.New("netstack: the discipline is not empty")
-	}
-	hasher, err := flowkey.New(cfg.FlowKey)
-	if err != nil {
-		return nil, fmt.Errorf("netstack: %w", err)
-	}
+	link.Framing.Overhead += link.Overhead
 	d := &QDisc{
 		lower:      lower,
 		shaper:     s,
 		onError:    cfg.OnError,
 		stopped:    make(chan struct{}),
-		classifier: classifier{hasher: hasher, overhead: cfg.Overhead, classify: cfg.Classify},
+		classifier: classifier{hasher: hasher, framing: link.Framing, classify: cfg.Classify},
 	}
-	s.OnEvict(func(pkt *stack.PacketBuffer, _ qdisc.Meta, _ qdisc.Verdict) { pkt.DecRef() })
 	go d.send()
 	return d, nil
+}
+
+func isEthernet(lower stack.LinkWriter) bool {
+	endpoint, ok := lower.(stack.NetworkLinkEndpoint)
+	return ok && endpoint.ARPHardwareType() == header.ARPHardwareEther
 }
 
 // WritePacket offers a packet to the discipline, and never blocks. The caller keeps its reference. The queue
@@ -136,9 +147,10 @@ func (d *QDisc) send() {
 		packets [batchSize]*stack.PacketBuffer
 		metas   [batchSize]qdisc.Meta
 		batch   stack.PacketBufferList
+		limit   = batchLimit{packets: batchSize}
 	)
 	for {
-		n, err := d.shaper.DequeueBatch(context.Background(), packets[:], metas[:])
+		n, err := d.shaper.DequeueBatch(context.Background(), packets[:limit.packets], metas[:])
 		if err != nil {
 			return
 		}
@@ -149,7 +161,9 @@ func (d *QDisc) send() {
 			batch.PushBack(pkt)
 		}
 		clear(packets[:n])
+		start := time.Now()
 		d.write(batch)
+		limit.observe(n, time.Since(start))
 		batch.Reset() // drops our references; a link that keeps a packet takes its own
 	}
 }
@@ -165,24 +179,14 @@ func (d *QDisc) write(batch stack.PacketBufferList) {
 }
 
 // Drain refuses packets from here on, and waits until the queued ones have been sent, at their pace. It
-// returns ctx.Err() if ctx is done first, and [net.ErrClosed] if packets were given up to a Close.
-func (d *QDisc) Drain(ctx context.Context) error {
-	err := d.shaper.Drain(ctx)
-	if errors.Is(err, shaper.ErrClosed) {
-		return net.ErrClosed
-	} else if err != nil {
-		return err
-	}
-	select {
-	case <-d.stopped:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
+// returns ctx.Err() if ctx is done first, and net.ErrClosed if packets were given up to a Close.
+func (d *QDisc) Drain(ctx context.Context) error { return egress.Drain(ctx, d.shaper, d.stopped) }
 
 // Close drops the queued packets, and waits for a write to the link that is under way. After it, the QDisc
 // holds no reference and does not touch the link, which it leaves open. It may be called more than once.
+//
+// Call it before Stack.RemoveNIC or Stack.Destroy, and before closing the link. Those call it too, but under the
+// stack's lock: releasing a UDP packet then waits for its socket, whose writer may be waiting for that lock.
 func (d *QDisc) Close() {
 	_ = d.shaper.Close() // It cannot fail.
 	<-d.stopped

@@ -72,8 +72,12 @@ func tcpShare(
 	}
 	far := newStack(t, far4, farLink, nil)
 	defer far.Destroy()
-	near := newStack(t, near4, nearLink, discipline(slowLink(farLink)))
+	d := discipline(slowLink(farLink))
+	near := newStack(t, near4, nearLink, d)
 	defer near.Destroy()
+	if ours, ok := d.(*netstack.QDisc); ok {
+		defer ours.Close()
+	}
 
 	var wg sync.WaitGroup
 	defer wg.Wait()
@@ -83,12 +87,7 @@ func tcpShare(
 		require.NoError(t, err)
 		wg.Go(func() { <-ctx.Done(); c.Close() })
 	}
-	wg.Go(func() {
-		for pkt := farLink.ReadContext(ctx); pkt != nil; pkt = farLink.ReadContext(ctx) {
-			deliver(pkt, nearLink)
-			pkt.DecRef()
-		}
-	})
+	wg.Go(func() { carry(ctx, farLink, nearLink) })
 
 	var tcpBytes, floodBytes counter
 	sink := tcpip.FullAddress{Addr: far4, Port: 1}
@@ -133,7 +132,7 @@ func tcpShare(
 	return share
 }
 
-func newStack(t *testing.T, addr tcpip.Address, link stack.LinkEndpoint, d stack.QueueingDiscipline) *stack.Stack {
+func newStack(t testing.TB, addr tcpip.Address, link stack.LinkEndpoint, d stack.QueueingDiscipline) *stack.Stack {
 	t.Helper()
 	s := stack.New(stack.Options{
 		NetworkProtocols:   []stack.NetworkProtocolFactory{ipv4.NewProtocol},

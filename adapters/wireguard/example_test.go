@@ -16,7 +16,9 @@ import (
 func Example() {
 	inner := tuntest.NewChannelTUN().TUN() // or from tun.CreateTUN
 
-	q, err := faba.New[*wireguard.Packet](faba.Config{ECN: true})
+	cfg := faba.ForPackets()
+	cfg.ECN = true
+	q, err := faba.New[*wireguard.Packet](cfg)
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -87,7 +87,7 @@ func newFIFO(t *testing.T, cfg fifo.Config) queue {
 	return q
 }
 
-func wrap(t *testing.T, inner tun.Device, q queue, cfg wireguard.Config) *wireguard.Device {
+func wrap(t testing.TB, inner tun.Device, q queue, cfg wireguard.Config) *wireguard.Device {
 	t.Helper()
 	d, err := wireguard.New(inner, q, cfg)
 	require.NoError(t, err)

@@ -39,7 +39,7 @@ func (h host) do(f func() error) error {
 	return <-done
 }
 
-func newHost(t *testing.T, addr string) host {
+func newHost(t testing.TB, addr string) host {
 	t.Helper()
 	if _, err := exec.LookPath("ip"); err != nil {
 		t.Skip("needs ip, from iproute2")

@@ -1,12 +1,12 @@
 package wireguard
 
 import (
-	"context"
 	"errors"
 
 	"golang.zx2c4.com/wireguard/tun"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/egress"
 )
 
 const (
@@ -16,6 +16,8 @@ const (
 
 	// maxPacket is the most that a read can return. The MTU is no bound, since it may grow during a read.
 	maxPacket = 1<<16 - 1
+
+	bufferSize = headroom + maxPacket
 )
 
 // receive moves the inner device's packets to the queue as fast as they come, so that they wait there and
@@ -29,8 +31,10 @@ func (d *Device) receive() {
 		metas    = make([]qdisc.Meta, 0, len(bufs))
 		verdicts = make([]qdisc.Verdict, len(bufs))
 	)
+	memory, free := reserve(len(bufs) * bufferSize)
+	defer free()
 	for i := range bufs {
-		bufs[i] = make([]byte, headroom+maxPacket)
+		bufs[i] = memory[i*bufferSize:][:bufferSize:bufferSize]
 	}
 	for {
 		n, err := d.inner.Read(bufs, sizes, headroom)
@@ -65,8 +69,7 @@ func (d *Device) meta(ip []byte) qdisc.Meta {
 	meta, _ := d.hasher.Parse(ip) // What does not parse has the zero Meta, and is for WireGuard to judge.
 	meta.Size = len(ip)
 	if d.classify != nil {
-		chosen := d.classify(ip, meta)
-		meta.Flow, meta.Class, meta.TOS = chosen.Flow, chosen.Class, chosen.TOS&^qdisc.CE|meta.TOS.ECN()
+		meta = egress.Reclassify(meta, d.classify(ip, meta))
 	}
 	return meta
 }
@@ -74,7 +77,5 @@ func (d *Device) meta(ip []byte) qdisc.Meta {
 // fail has Read return err after the queued packets.
 func (d *Device) fail(err error) {
 	d.failure = err
-	done, cancel := context.WithCancel(context.Background())
-	cancel()
-	_ = d.shaper.Drain(done) // only starts the drain
+	egress.StartDrain(d.shaper)
 }

@@ -25,7 +25,7 @@ import (
 const patience = 20 * time.Second
 
 // connect runs WireGuard on two TUN devices, with a tunnel between them over loopback. Near has to send first.
-func connect(t *testing.T, near, far tun.Device) {
+func connect(t testing.TB, near, far tun.Device) (nearWG, farWG *device.Device) {
 	t.Helper()
 	start := func(d tun.Device) (*device.Device, []byte) {
 		key, err := ecdh.X25519().GenerateKey(rand.Reader)
@@ -43,13 +43,39 @@ func connect(t *testing.T, near, far tun.Device) {
 	port := regexp.MustCompile(`listen_port=(\d+)`).FindStringSubmatch(state)[1]
 	require.NoError(t, farWG.IpcSet(fmt.Sprintf("public_key=%x\nallowed_ip=192.0.2.1/32\n", nearKey)))
 	require.NoError(t, nearWG.IpcSet(fmt.Sprintf("public_key=%x\nallowed_ip=192.0.2.2/32\nendpoint=127.0.0.1:%s\n", farKey, port)))
+	return nearWG, farWG
 }
 
-func newFABA(t *testing.T, cfg faba.Config) queue {
+func newFABA(t testing.TB, cfg faba.Config) queue {
 	t.Helper()
 	q, err := faba.New[*wireguard.Packet](cfg)
 	require.NoError(t, err)
 	return q
+}
+
+func TestDrainSeesTheLastPacketThroughTheTunnel(t *testing.T) {
+	near, far := tuntest.NewChannelTUN(), tuntest.NewChannelTUN()
+	d := wrap(t, near.TUN(), newFIFO(t, fifo.Config{}), wireguard.Config{Rate: 200 * qdisc.Kbit})
+	wg, _ := connect(t, d, far.TUN())
+	receive := func(want uint32) {
+		select {
+		case ip := <-far.Inbound:
+			require.Equal(t, want, numberOf(ip))
+		case <-time.After(patience):
+			require.FailNow(t, "the tunnel is silent", "packet %d", want)
+		}
+	}
+	near.Outbound <- datagram(1, 99, 100, 0) // for the handshake
+	receive(99)
+	for i := range uint32(10) {
+		near.Outbound <- datagram(1, i, 500, 0)
+	}
+	near.Outbound <- nil // Once this is read, the packet before it is in the queue.
+	require.NoError(t, d.Drain(t.Context()))
+	wg.Close()
+	for i := range uint32(10) {
+		receive(i)
+	}
 }
 
 // stepped lets WireGuard read one packet for each turn, and any number once the channel is closed.

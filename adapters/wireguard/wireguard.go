@@ -24,10 +24,12 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.zx2c4.com/wireguard/tun"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/egress"
 	"github.com/qdisc/qdisc/flowkey"
 	"github.com/qdisc/qdisc/internal/bufpool"
 	"github.com/qdisc/qdisc/shaper"
@@ -35,6 +37,10 @@ import (
 
 // errShortBuffer counts as tun.ErrTooManySegments, the one error after which WireGuard goes on reading.
 var errShortBuffer = fmt.Errorf("wireguard: dropped a packet: %w: %w", io.ErrShortBuffer, tun.ErrTooManySegments)
+
+// sendTime is how long Drain gives WireGuard to encrypt and send the last packets that it has read. WireGuard
+// does not tell when it has, and drops what it still holds when it is closed.
+const sendTime = 100 * time.Millisecond
 
 // Config sets up a [Device]. The zero value does not pace, so a queue forms only if WireGuard falls behind.
 type Config struct {
@@ -44,16 +50,20 @@ type Config struct {
 	// Burst is as in [shaper.Config]. The default suits most links.
 	Burst int
 
-	// Overhead is the bytes that the tunnel adds to each packet: 60 over IPv4, or 80 over IPv6, plus the
-	// link's own. WireGuard also pads a packet that is under the MTU, by up to 15 bytes. Overhead counts
-	// against Rate and not in Stats.
+	// Overhead is the bytes that the tunnel adds to each packet: 60 over IPv4, or 80 over IPv6. WireGuard also
+	// pads a packet that is under the MTU, by up to 15 bytes; add those if small packets can fill the link.
+	// Overhead counts against Rate and in the discipline's shares, and not in Stats.
 	Overhead int
+
+	// Framing is what the link under the tunnel adds to each outer IP packet, as in [shaper.Config].
+	Framing qdisc.Framing
 
 	// Clock is as in [shaper.Config].
 	Clock *qdisc.BatchClock
 
-	// FlowKey says which packets make up one flow; by default, those of one connection. On a server, grouping
-	// by [flowkey.Destination] gives each client one share. Packets that do not parse as IP are flow 0.
+	// FlowKey says which packets make up one flow; by default, those of one connection. On a server, set ClassBy
+	// to [flowkey.Destination] and use package tenants: each client then gets one share, which its connections
+	// split fairly. Packets that do not parse as IP are flow 0.
 	FlowKey flowkey.Config
 
 	// Classify, if set, receives each packet with the Meta from its headers, and returns its Flow, Class and
@@ -74,8 +84,8 @@ type Device struct {
 
 	buffers  bufpool.Pool
 	overflow atomic.Bool // inner has returned tun.ErrTooManySegments, and Read has yet to
-	closed   atomic.Bool
 
+	closing chan struct{} // closed by Close
 	stopped chan struct{} // closed when receive has returned
 	failure error         // why it did
 
@@ -96,28 +106,20 @@ func New(inner tun.Device, q qdisc.Discipline[*Packet], cfg Config) (*Device, er
 	if batchSize < 1 {
 		return nil, fmt.Errorf("wireguard: the TUN device's BatchSize is %d, want 1 or more", batchSize)
 	}
-	s, err := shaper.New(q, shaper.Config{Rate: cfg.Rate, Burst: cfg.Burst, Overhead: cfg.Overhead, Clock: cfg.Clock})
-	if err != nil {
-		return nil, fmt.Errorf("wireguard: %w", err)
-	}
-	if s.Len() > 0 {
-		return nil, errors.New("wireguard: the discipline is not empty")
-	}
-	hasher, err := flowkey.New(cfg.FlowKey)
-	if err != nil {
-		return nil, fmt.Errorf("wireguard: %w", err)
-	}
 	d := &Device{
 		inner:    inner,
-		shaper:   s,
-		hasher:   hasher,
 		classify: cfg.Classify,
+		closing:  make(chan struct{}),
 		stopped:  make(chan struct{}),
 		packets:  make([]*Packet, batchSize),
 		metas:    make([]qdisc.Meta, batchSize),
 	}
 	d.close = sync.OnceValue(d.shutDown)
-	s.OnEvict(func(p *Packet, _ qdisc.Meta, _ qdisc.Verdict) { d.release(p) })
+	link := shaper.Config{Rate: cfg.Rate, Burst: cfg.Burst, Overhead: cfg.Overhead, Framing: cfg.Framing, Clock: cfg.Clock}
+	var err error
+	if d.shaper, d.hasher, err = egress.New("wireguard", q, link, cfg.FlowKey, d.release); err != nil {
+		return nil, err
+	}
 	go d.receive()
 	return d, nil
 }
@@ -164,21 +166,32 @@ func (d *Device) Read(bufs [][]byte, sizes []int, offset int) (n int, err error)
 // answers a failed read by shutting down, with the last packets perhaps not yet sent.
 func (d *Device) awaitEnd() error {
 	<-d.stopped
-	if d.closed.Load() {
+	select {
+	case <-d.closing:
 		return os.ErrClosed
+	default:
+		return d.failure
 	}
-	return d.failure
 }
 
 // Drain drops the inner device's packets from here on, and waits until Read has returned the queued ones, at
-// their pace. Writes go on until Close. It returns ctx.Err() if ctx is done first, and [os.ErrClosed] if
-// packets were given up to a Close.
+// their pace. It then waits 100 ms more for WireGuard to send them, so that the WireGuard device can be closed
+// next. Writes go on until Close. It returns ctx.Err() if ctx is done before the queue is empty, and
+// [os.ErrClosed] if packets were given up to a Close.
 func (d *Device) Drain(ctx context.Context) error {
-	err := d.shaper.Drain(ctx)
-	if errors.Is(err, shaper.ErrClosed) {
+	if err := d.shaper.Drain(ctx); errors.Is(err, shaper.ErrClosed) {
 		return os.ErrClosed
+	} else if err != nil || d.Stats().Dequeued.Packets == 0 {
+		return err
 	}
-	return err
+	sent := time.NewTimer(sendTime)
+	defer sent.Stop()
+	select {
+	case <-sent.C:
+	case <-ctx.Done():
+	case <-d.closing:
+	}
+	return nil
 }
 
 // Close drops the queued packets, closes the inner device, and waits for the goroutine that reads it. Closing
@@ -186,7 +199,7 @@ func (d *Device) Drain(ctx context.Context) error {
 func (d *Device) Close() error { return d.close() }
 
 func (d *Device) shutDown() error {
-	d.closed.Store(true)
+	close(d.closing)
 	_ = d.shaper.Close() // It cannot fail.
 	err := d.inner.Close()
 	<-d.stopped

@@ -1,0 +1,6 @@
+//go:build !unix
+
+package wireguard
+
+// reserve returns memory for the read buffers. The devices of these systems have a batch of one.
+func reserve(size int) (memory []byte, free func()) { return make([]byte, size), func() {} }
