@@ -41,22 +41,27 @@ type client struct {
 type clients struct {
 	server  *net.UDPAddr
 	limits  clientLimits
-	reply   func(payload []byte, to netip.AddrPort)
+	reply   func(payload []byte, to path)
 	readers sync.WaitGroup
 
 	mu      sync.Mutex
-	byAddr  map[netip.AddrPort]*client
+	byAddr  map[path]*client
 	perHost map[netip.Addr]int
-	crowded bool // a client was turned away since the last sweep
+
+	// Why clients were turned away since the last sweep.
+	crowded      bool                // the table was full
+	crowdedHosts map[netip.Addr]bool // these hosts were at their own limit
 }
 
-func newClients(server *net.UDPAddr, limits clientLimits, reply func([]byte, netip.AddrPort)) *clients {
+func newClients(server *net.UDPAddr, limits clientLimits, reply func([]byte, path)) *clients {
 	return &clients{
 		server:  server,
 		limits:  limits,
 		reply:   reply,
-		byAddr:  map[netip.AddrPort]*client{},
+		byAddr:  map[path]*client{},
 		perHost: map[netip.Addr]int{},
+
+		crowdedHosts: map[netip.Addr]bool{},
 	}
 }
 
@@ -69,7 +74,7 @@ func hostOf(addr netip.AddrPort) netip.Addr {
 }
 
 // send passes a client's payload to the server.
-func (t *clients) send(payload []byte, from netip.AddrPort, now time.Time) error {
+func (t *clients) send(payload []byte, from path, now time.Time) error {
 	socket, err := t.socketFor(from, now)
 	if err == nil {
 		_, err = socket.Write(payload)
@@ -78,15 +83,19 @@ func (t *clients) send(payload []byte, from netip.AddrPort, now time.Time) error
 }
 
 // socketFor notes that a client has sent, and admits it if it is new.
-func (t *clients) socketFor(addr netip.AddrPort, now time.Time) (*net.UDPConn, error) {
+func (t *clients) socketFor(addr path, now time.Time) (*net.UDPConn, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if c := t.byAddr[addr]; c != nil {
 		c.lastSent, c.regular = now, c.answered.Load()
 		return c.socket, nil
 	}
-	host := hostOf(addr)
-	if len(t.byAddr) >= t.limits.total || t.perHost[host] >= t.limits.perHost {
+	host := hostOf(addr.client)
+	if t.perHost[host] >= t.limits.perHost {
+		t.crowdedHosts[host] = true
+		return nil, errNoRoom
+	}
+	if len(t.byAddr) >= t.limits.total {
 		t.crowded = true
 		return nil, errNoRoom
 	}
@@ -103,7 +112,7 @@ func (t *clients) socketFor(addr netip.AddrPort, now time.Time) (*net.UDPConn, e
 }
 
 // readReplies passes on what the server sends to a client, until the client is forgotten.
-func (t *clients) readReplies(c *client, addr netip.AddrPort) {
+func (t *clients) readReplies(c *client, addr path) {
 	buf := make([]byte, maxDatagram)
 	for {
 		// Any other error is an ICMP message, such as from a server that is restarting, and comes once.
@@ -130,23 +139,26 @@ func (t *clients) expire(ctx context.Context) {
 	}
 }
 
-// sweep forgets idle clients, and if room is short, also the newcomers that have fallen silent.
+// sweep forgets idle clients, and where room is short, in the table or for one host, also the newcomers that have
+// fallen silent.
 func (t *clients) sweep(now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for addr, c := range t.byAddr {
 		silent := now.Sub(c.lastSent)
-		if silent >= t.limits.idle || t.crowded && !c.regular && silent >= probation {
+		crowded := t.crowded || t.crowdedHosts[hostOf(addr.client)]
+		if silent >= t.limits.idle || crowded && !c.regular && silent >= probation {
 			t.forget(addr)
 		}
 	}
 	t.crowded = false
+	clear(t.crowdedHosts)
 }
 
-func (t *clients) forget(addr netip.AddrPort) {
+func (t *clients) forget(addr path) {
 	_ = t.byAddr[addr].socket.Close()
 	delete(t.byAddr, addr)
-	host := hostOf(addr)
+	host := hostOf(addr.client)
 	if t.perHost[host]--; t.perHost[host] == 0 {
 		delete(t.perHost, host)
 	}

@@ -11,14 +11,14 @@ import (
 )
 
 // peer makes up a client's address. It is only a key here: nothing is sent to it.
-func peer(host byte, port int) netip.AddrPort {
-	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, host}), uint16(port))
+func peer(host byte, port int) path {
+	return path{client: netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, host}), uint16(port))}
 }
 
 // newTable returns a table in front of server, and a channel that tells whom each reply was for.
-func newTable(t *testing.T, server *net.UDPAddr, limits clientLimits) (*clients, <-chan netip.AddrPort) {
-	replies := make(chan netip.AddrPort, 1000)
-	table := newClients(server, limits, func(_ []byte, to netip.AddrPort) { replies <- to })
+func newTable(t *testing.T, server *net.UDPAddr, limits clientLimits) (*clients, <-chan path) {
+	replies := make(chan path, 1000)
+	table := newClients(server, limits, func(_ []byte, to path) { replies <- to })
 	t.Cleanup(table.close)
 	return table, replies
 }
@@ -61,6 +61,18 @@ func TestOneHostCannotFillTheTable(t *testing.T) {
 	assert.Equal(t, host("[2001:db8::1]:1"), host("[2001:db8::ffff:2]:2"))
 	assert.NotEqual(t, host("[2001:db8::1]:1"), host("[2001:db8:0:1::1]:1"))
 	assert.Equal(t, host("192.0.2.1:1"), host("[::ffff:192.0.2.1]:2"))
+}
+
+func TestAHostAtItsLimitDisplacesOnlyItsOwn(t *testing.T) {
+	table, _ := newTable(t, listen(t).LocalAddr().(*net.UDPAddr), clientLimits{total: 1000, perHost: 2, idle: time.Minute})
+	now := time.Now()
+	for _, client := range []path{peer(1, 1), peer(1, 2), peer(2, 1)} {
+		require.NoError(t, table.send(nil, client, now))
+	}
+	require.ErrorIs(t, table.send(nil, peer(1, 3), now), errNoRoom)
+	table.sweep(now.Add(probation))
+	assert.Len(t, table.byAddr, 1)
+	assert.Contains(t, table.byAddr, peer(2, 1))
 }
 
 func TestIdleClientIsForgotten(t *testing.T) {

@@ -27,7 +27,7 @@ import (
 )
 
 const (
-	defaultQueue = "faba limit 1000 limit_bytes 1mbyte target 10ms"
+	defaultQueue = "faba limit_bytes 32MiB target 10ms express" // faba.ForPackets
 	drainTime    = 2 * time.Second
 )
 
@@ -52,6 +52,7 @@ type options struct {
 	queue      spec.Spec
 	rate       qdisc.Rate
 	replyRate  qdisc.Rate
+	framing    qdisc.Framing
 	byHost     bool
 	clients    clientLimits
 }
@@ -102,6 +103,7 @@ func parse(args []string, help io.Writer) (options, error) {
 	fs.Var(&o.queue, "qdisc", "each direction's queue, as a `line` (see below)")
 	fs.Var(&o.rate, "rate", "the `rate` toward the server, with IP and UDP headers; 0 does not pace")
 	fs.Func("reply-rate", "the `rate` toward the clients (default the same as -rate)", o.replyRate.Set)
+	fs.TextVar(&o.framing, "framing", o.framing, "what the link adds to each IP packet, in tc-cake's `words`, such as docsis")
 	fs.BoolVar(&o.byHost, "by-host", false, "give a share to each host (or IPv6 /64), however many ports it uses")
 	fs.IntVar(&o.clients.total, "max-clients", o.clients.total, "most clients at one time; each takes a socket")
 	fs.IntVar(&o.clients.perHost, "max-per-host", o.clients.perHost, "most clients on one host (or IPv6 /64)")

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"net"
-	"net/netip"
 	"sync"
 
 	"github.com/qdisc/qdisc"
@@ -22,14 +21,14 @@ const (
 // packet is a datagram from a client, or for one.
 type packet struct {
 	payload []byte
-	client  netip.AddrPort
+	path    path
 }
 
 var packets = sync.Pool{New: func() any { return new(packet) }}
 
-func newPacket(payload []byte, client netip.AddrPort) *packet {
+func newPacket(payload []byte, on path) *packet {
 	p := packets.Get().(*packet)
-	p.payload, p.client = append(p.payload[:0], payload...), client
+	p.payload, p.path = append(p.payload[:0], payload...), on
 	return p
 }
 
@@ -53,7 +52,7 @@ func newQueue(o options, name string, rate qdisc.Rate, addr *net.UDPAddr) (queue
 	if err != nil {
 		return nil, metrics.Queue{}, err
 	}
-	cfg := shaper.Config{Rate: rate, Overhead: ipv6Overhead, Clock: clock}
+	cfg := shaper.Config{Rate: rate, Overhead: ipv6Overhead, Framing: o.framing, Clock: clock}
 	if addr.IP.To4() != nil {
 		cfg.Overhead = ipv4Overhead
 	}

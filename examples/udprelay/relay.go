@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net"
-	"net/netip"
 	"sync"
 	"time"
 
@@ -23,6 +22,7 @@ const (
 // relay carries datagrams between the clients of one socket and a server, with a queue in each direction.
 type relay struct {
 	socket            *net.UDPConn
+	oob               []byte // for receive; see askForLocalAddresses
 	keys              *flowkey.Hasher
 	clients           *clients
 	requests, replies direction
@@ -40,12 +40,13 @@ func newRelay(local, server *net.UDPAddr, requests, replies queue, keys flowkey.
 	_ = socket.SetReadBuffer(readBuffer)
 	r := &relay{
 		socket:   socket,
+		oob:      askForLocalAddresses(socket),
 		keys:     hasher,
 		requests: direction{queue: requests, name: "requests"},
 		replies:  direction{queue: replies, name: "replies"},
 	}
-	r.clients = newClients(server, limits, func(payload []byte, client netip.AddrPort) {
-		r.offer(&r.replies, payload, client)
+	r.clients = newClients(server, limits, func(payload []byte, to path) {
+		r.offer(&r.replies, payload, to)
 	})
 	return r, nil
 }
@@ -61,13 +62,10 @@ func (r *relay) run(ctx context.Context) error {
 	forwarded := make(chan struct{})
 	go func() {
 		defer close(forwarded)
-		r.requests.forward(func(p *packet) error { return r.clients.send(p.payload, p.client, time.Now()) })
+		r.requests.forward(func(p *packet) error { return r.clients.send(p.payload, p.path, time.Now()) })
 	}()
 	workers.Go(func() {
-		r.replies.forward(func(p *packet) error {
-			_, err := r.socket.WriteToUDPAddrPort(p.payload, p.client)
-			return err
-		})
+		r.replies.forward(func(p *packet) error { return reply(r.socket, p.payload, p.path) })
 	})
 	workers.Go(func() { r.clients.expire(ctx) })
 
@@ -88,10 +86,10 @@ func (r *relay) run(ctx context.Context) error {
 func (r *relay) receive(ctx context.Context) error {
 	buf := make([]byte, maxDatagram)
 	for {
-		n, client, err := r.socket.ReadFromUDPAddrPort(buf)
+		n, oobn, _, client, err := r.socket.ReadMsgUDPAddrPort(buf, r.oob)
 		switch {
 		case err == nil:
-			r.offer(&r.requests, buf[:n], client)
+			r.offer(&r.requests, buf[:n], path{client, localAddress(r.oob[:oobn])})
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // The read was ended on purpose, by a deadline.
 		default:
@@ -101,9 +99,9 @@ func (r *relay) receive(ctx context.Context) error {
 }
 
 // offer queues a copy of payload, which counts against the client's share.
-func (r *relay) offer(q queue, payload []byte, client netip.AddrPort) {
-	p := newPacket(payload, client)
-	if !q.Enqueue(p, qdisc.Meta{Flow: r.keys.AddrPort(client), Size: len(payload)}).Accepted() {
+func (r *relay) offer(q queue, payload []byte, on path) {
+	p := newPacket(payload, on)
+	if !q.Enqueue(p, qdisc.Meta{Flow: r.keys.AddrPort(on.client), Size: len(payload)}).Accepted() {
 		p.free()
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -96,6 +97,27 @@ func TestEachClientGetsItsOwnReplies(t *testing.T) {
 		}
 		for i, socket := range sockets {
 			assert.Equal(t, strings.Repeat(fmt.Sprint(i), size), read(t, socket))
+		}
+	}
+}
+
+func TestRepliesComeFromTheAddressThatWasDialed(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("needs more than one loopback address")
+	}
+	for _, wildcard := range []string{"0.0.0.0:0", ":0"} {
+		r := openRelay(t, io.Discard, echo(t), "-listen", wildcard)
+		start(t, r)
+		for _, ip := range []net.IP{net.IPv4(127, 0, 0, 2), net.IPv4(127, 0, 0, 3), net.IPv6loopback} {
+			socket, err := net.DialUDP("udp", nil, &net.UDPAddr{IP: ip, Port: r.socket.LocalAddr().(*net.UDPAddr).Port})
+			if err != nil && ip.To4() == nil {
+				continue // The machine has no IPv6.
+			}
+			require.NoError(t, err)
+			defer socket.Close()
+			require.NoError(t, socket.SetReadDeadline(time.Now().Add(patience)))
+			write(t, socket, "hello")
+			assert.Equal(t, "hello", read(t, socket))
 		}
 	}
 }
