@@ -89,7 +89,7 @@ func (q *Queue[T]) admit(class uint32, now time.Duration) *tenant {
 		used = max(tenantCredit-q.sched.Balance(&old.turn), 0)
 		q.sched.Charge(&q.overflow.turn, old.turn.Ceiling.Debt(now), now)
 		for old.packets > 0 {
-			q.move(old.flows.First().Owner, old, &q.overflow, now)
+			q.move(old.firstFlow(), &q.overflow, now)
 		}
 		q.delete(old)
 	}
@@ -123,26 +123,37 @@ func (s *state) delete(t *tenant) {
 	s.dir.tenants.Remove(t.id)
 }
 
-// adopt gives t a flow's entry that is not its own. If that has packets, they are in the overflow tenant, and must
-// stay ahead of the flow's later ones.
-func (q *Queue[T]) adopt(f *flow, t *tenant, now time.Duration) {
-	if f.queue.Length > 0 {
-		q.move(f, &q.overflow, t, now)
-		return
+// classify returns a packet's tenant and flow, and adds whichever is missing.
+func (q *Queue[T]) classify(class uint32, key uint64, now time.Duration) (*tenant, *flow) {
+	t := q.dir.find(class)
+	if t == nil {
+		t = q.admit(class, now)
 	}
-	f.serial, f.codel = t.serial, codel.State{}
-	t.flows.Init(&f.turn, f, 1)
+	id := q.flows.Find(key)
+	if id == flowtable.None {
+		id = q.flows.add(key)
+	}
+	switch f := q.flows.At(id); {
+	case f.serial == t.serial:
+	case f.queue.Length > 0: // in the overflow tenant, and these packets must stay ahead of the flow's later ones
+		q.move(f, t, now)
+	default:
+		f.codel = codel.State{}
+		t.own(f)
+	}
+	return t, q.flows.At(id)
 }
 
 // move hands a flow that has packets to another tenant, where they count as enqueued.
-func (q *Queue[T]) move(f *flow, from, to *tenant, now time.Duration) {
+func (q *Queue[T]) move(f *flow, to *tenant, now time.Duration) {
 	for size := range q.slots.Sizes(&f.queue) {
-		q.pool.count(from, -1, -size)
+		q.pool.count(f.tenant, -1, -size)
+	}
+	q.retire(f, now)
+	to.own(f)
+	q.activate(to, f, now)
+	for size := range q.slots.Sizes(&f.queue) {
 		q.pool.count(to, 1, size)
 		to.stats.enqueued.Add(size)
 	}
-	q.deactivate(from, f, now)
-	f.serial = to.serial
-	to.flows.Init(&f.turn, f, 1)
-	q.activate(to, f, now)
 }

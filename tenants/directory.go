@@ -19,7 +19,7 @@ type directory struct {
 	tenants flowtable.Table[tenant]
 
 	mu      sync.Mutex
-	plans   flowtable.Table[Plan] // a free entry has no Weight
+	plans   flowtable.Table[packedPlan] // a free entry has no weight
 	changed []flowtable.ID
 	listed  []bool // by ID: whether it is in changed
 	wake    func()
@@ -28,7 +28,7 @@ type directory struct {
 }
 
 func (d *directory) init(size int, mixer random.Mixer) {
-	d.tenants, d.plans = flowtable.New[tenant](size, mixer), flowtable.New[Plan](size, mixer)
+	d.tenants, d.plans = flowtable.New[tenant](size, mixer), flowtable.New[packedPlan](size, mixer)
 	d.changed, d.spare = make([]flowtable.ID, 0, size), make([]flowtable.ID, 0, size)
 	d.listed = make([]bool, size+1)
 }
@@ -44,7 +44,7 @@ func (d *directory) find(class uint32) *tenant {
 // planOf returns a class's own plan, if it has one. The caller holds mu.
 func (d *directory) planOf(class uint64) (Plan, bool) {
 	if id := d.plans.Find(class); id != flowtable.None {
-		return *d.plans.At(id), true
+		return d.plans.At(id).unpacked(), true
 	}
 	return Plan{}, false
 }

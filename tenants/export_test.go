@@ -2,6 +2,7 @@ package tenants
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/qdisc/qdisc/internal/flowtable"
 )
@@ -17,7 +18,7 @@ func (q *Queue[T]) Audit() error {
 		if err := q.auditTenant(t); err != nil {
 			return fmt.Errorf("tenant %d: %w", t.id, err)
 		}
-		packets, flows = packets+int(t.packets), flows+t.flows.Len()
+		packets, flows = packets+int(t.packets), flows+len(t.activeFlows())
 		if t.packets > 0 {
 			waiting++
 		}
@@ -39,21 +40,29 @@ func (q *Queue[T]) Audit() error {
 	return nil
 }
 
+func (t *tenant) activeFlows() []*flow {
+	flows := slices.Collect(t.flows.All)
+	if t.solo != nil {
+		flows = append(flows, t.solo)
+	}
+	return flows
+}
+
 func (q *Queue[T]) auditTenant(t *tenant) error {
 	var packets, bytes uint64
-	for f := range t.flows.All {
+	for _, f := range t.activeFlows() {
 		var length int64
 		for size := range q.slots.Sizes(&f.queue) {
 			packets, bytes, length = packets+1, bytes+uint64(size), length+q.accounts.WireCost(size)
 		}
-		if f.serial != t.serial || length != f.queue.Length {
+		if f.tenant != t || f.serial != t.serial || length != f.queue.Length {
 			return fmt.Errorf("a flow of tenant %d holds %d bytes and counts %d", f.serial, length, f.queue.Length)
 		}
 	}
 	if packets != uint64(t.packets) || bytes != uint64(t.bytes) || t.turn.Waiting() != (packets > 0) || t.roster == busyRoster && packets == 0 {
 		return fmt.Errorf("it holds %d packets of %d bytes, and counts %d of %d", packets, bytes, t.packets, t.bytes)
 	}
-	if s := t.stats.read(); t != &q.overflow && (s.Backlog.Packets != packets || s.Backlog.Bytes != bytes || s.Flows != t.flows.Len()) {
+	if s := t.stats.read(); t != &q.overflow && (s.Backlog.Packets != packets || s.Backlog.Bytes != bytes || s.Flows != len(t.activeFlows())) {
 		return fmt.Errorf("it holds %d packets of %d bytes, and reports %+v", packets, bytes, s)
 	}
 	return nil

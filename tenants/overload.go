@@ -83,10 +83,9 @@ func (s *state) tenantAt(id flowtable.ID) *tenant {
 	return s.dir.tenants.At(id)
 }
 
-// parkedAndFull reports whether t is waiting for its ceiling, and a packet would take it past half of the pool.
-func (s *state) parkedAndFull(t *tenant, size int) bool {
-	return t.turn.Parked() && (int(t.packets) >= (s.cfg.Limit+1)/2 ||
-		s.cfg.LimitBytes > 0 && t.bytes+int64(size) > int64(s.cfg.LimitBytes/2))
+// overHalf reports whether a packet would take a tenant past half of the pool.
+func (s *state) overHalf(t *tenant, size int) bool {
+	return 2*int(t.packets) >= s.cfg.Limit || s.cfg.LimitBytes > 0 && 2*(t.bytes+int64(size)) > int64(s.cfg.LimitBytes)
 }
 
 // makeRoom drops packets until one for flow f of tenant t fits. It reports false if that packet itself has to go.
@@ -97,7 +96,7 @@ func (q *Queue[T]) makeRoom(t *tenant, f *flow, size int, now time.Duration) boo
 	}
 	for {
 		payer := t
-		if !q.parkedAndFull(t, size) {
+		if !t.turn.Parked() || !q.overHalf(t, size) {
 			if q.accounts.Fits(size) {
 				return true
 			}
@@ -115,26 +114,35 @@ func (q *Queue[T]) makeRoom(t *tenant, f *flow, size int, now time.Duration) boo
 			}
 			victim, t.longest = f, f
 		}
-		q.evict(payer, victim, qdisc.Full, now)
+		item, meta := q.takeBack(victim, now)
+		payer.stats.full.Add(meta.Size)
+		q.accounts.Discard(item, meta, qdisc.Full)
 	}
 }
 
-// evict hands a flow's oldest packet to the OnEvict function.
-func (q *Queue[T]) evict(t *tenant, f *flow, why qdisc.Verdict, now time.Duration) {
-	item, meta := q.pop(t, f).Take()
-	if f.queue.Length == 0 {
-		q.deactivate(t, f, now)
+// takeBack removes a flow's oldest packet, free of charge. The caller counts it as evicted.
+func (q *Queue[T]) takeBack(f *flow, now time.Duration) (T, qdisc.Meta) {
+	item, meta := q.slots.Pop(&f.queue).Take()
+	q.pool.count(f.tenant, -1, -meta.Size)
+	if f.queue.Length -= q.accounts.WireCost(meta.Size); f.queue.Length == 0 {
+		f.codel.Below()
+		q.retire(f, now)
 	}
-	if why == qdisc.Full {
-		t.stats.full.Add(meta.Size)
+	return item, meta
+}
+
+// retire deactivates a flow outside its turn, and its tenant too if that has no other.
+func (q *Queue[T]) retire(f *flow, now time.Duration) {
+	if q.deactivate(f.tenant, f); f.tenant.packets == 0 {
+		q.sched.Remove(&f.tenant.turn, now)
 	}
-	q.accounts.Discard(item, meta, why)
 }
 
 // shed evicts all the packets of a tenant that has been removed.
 func (q *Queue[T]) shed(t *tenant, now time.Duration) {
 	for t.packets > 0 {
-		q.evict(t, t.flows.First().Owner, qdisc.Shed, now)
+		item, meta := q.takeBack(t.firstFlow(), now)
+		q.accounts.Discard(item, meta, qdisc.Shed)
 	}
 }
 
@@ -145,11 +153,7 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 		return item, meta, false
 	}
 	t := q.heaviest()
-	f := t.longestFlow()
-	item, meta = q.pop(t, f).Take()
-	if f.queue.Length == 0 {
-		q.deactivate(t, f, q.clock.Last())
-	}
+	item, meta = q.takeBack(t.longestFlow(), q.clock.Last())
 	t.stats.shed.Add(meta.Size)
 	q.accounts.Evict(meta.Size, qdisc.Shed)
 	return item, meta, true

@@ -25,6 +25,17 @@ func (p Plan) checked(c *check.Config, prefix string) Plan {
 	return p
 }
 
+// packedPlan is a checked Plan in 12 bytes, which with its table's link fill two words.
+type packedPlan struct{ weight, maxHigh, maxLow uint32 }
+
+func (p Plan) packed() packedPlan {
+	return packedPlan{uint32(p.Weight), uint32(p.Max >> 32), uint32(p.Max)}
+}
+
+func (p packedPlan) unpacked() Plan {
+	return Plan{Weight: int(p.weight), Max: qdisc.Rate(p.maxHigh)<<32 | qdisc.Rate(p.maxLow)}
+}
+
 // SetPlan gives a tenant a plan, or changes the one it has. The plan stays until Remove, and applies from the next
 // Enqueue or Dequeue, also to packets that are already waiting; a reader that waits in a shaper is woken. Bytes that
 // the tenant still owes to its old ceiling are paid off at the new one.
@@ -46,7 +57,7 @@ func (q *Queue[T]) SetPlan(class uint32, plan Plan) error {
 		}
 		id = d.plans.Add(uint64(class))
 	}
-	*d.plans.At(id) = plan
+	*d.plans.At(id) = plan.packed()
 	d.announceAndUnlock(d.find(class))
 	return nil
 }
@@ -60,7 +71,7 @@ func (q *Queue[T]) Remove(class uint32) {
 	d := &q.dir
 	d.mu.Lock()
 	if id := d.plans.Find(uint64(class)); id != flowtable.None {
-		*d.plans.At(id) = Plan{}
+		*d.plans.At(id) = packedPlan{}
 		d.plans.Remove(id)
 	}
 	t := d.find(class)

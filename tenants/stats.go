@@ -11,10 +11,11 @@ import (
 
 // counters are one tenant's. A ledger.Ledger, with a counter for every verdict, would not fit in a tenant's 512 bytes.
 type counters struct {
-	flows                      ledger.Gauge
-	enqueued, dequeued, marked ledger.Counter
-	refused, badSize           ledger.Counter // the first with the verdict Full
-	full, stale, shed          ledger.Counter // evicted
+	enqueued, dequeued ledger.Counter
+	flows              ledger.Gauge
+	marked             ledger.Counter
+	refused, badSize   ledger.Counter // the first with the verdict Full
+	full, stale, shed  ledger.Counter // evicted
 }
 
 func (c *counters) read() qdisc.Stats {
@@ -49,7 +50,7 @@ func (q *Queue[T]) ClassStats(class uint32) (qdisc.Stats, bool) {
 func (q *Queue[T]) Classes() iter.Seq2[uint32, qdisc.Stats] {
 	return func(yield func(uint32, qdisc.Stats) bool) {
 		d := &q.dir
-		planned := q.listClasses(func(id flowtable.ID) (uint64, bool) { return d.plans.Flow(id), d.plans.At(id).Weight != 0 })
+		planned := q.listClasses(func(id flowtable.ID) (uint64, bool) { return d.plans.Flow(id), d.plans.At(id).weight != 0 })
 		others := q.listClasses(func(id flowtable.ID) (uint64, bool) { return d.tenants.Flow(id), d.tenants.At(id).serial != 0 })
 		others = slices.DeleteFunc(others, func(class uint32) bool {
 			_, found := slices.BinarySearch(planned, class)

@@ -8,32 +8,62 @@ import (
 )
 
 // tenant is the state of one class, or of all the classes that have overflowed the table.
+//
+// The fields are in order of how often the packet path uses them.
 type tenant struct {
-	// These two are written under directory.mu.
-	serial  uint64 // tells it from every other tenant, past or present; 0 in a free entry
-	removed bool   // Remove has been called, and the queue's goroutine has yet to act on it
-
-	recent  bool // it has had packets since the search for a tenant to forget last passed it
-	roster  rosterID
-	packets int32
+	serial  uint64 // tells it from every other tenant, past or present; 0 in a free entry. Written under directory.mu
 	bytes   int64
+	packets int32
+	id      flowtable.ID
 
-	turn  fair.Tenant[*tenant] // waiting while it has packets
-	flows fair.Turns[*flow]    // those that have packets
-	stats counters
+	// The flows that have packets are solo alone, or else those in flows. Most tenants have one at a time, which
+	// has no need to take turns.
+	solo *flow
 
-	id, prev, next flowtable.ID // prev and next are in its roster
-	weight         int32
-	longest        *flow // the last flow that had to make room; it may since have gone to another tenant
-	flowLists      fair.Lists[*flow]
+	roster  rosterID
+	recent  bool // it has had packets since the search for a tenant to forget last passed it
+	removed bool // Remove has been called, and the queue's goroutine has yet to act on it. Guarded by directory.mu
+	weight  int32
+
+	turn      fair.Tenant[*tenant] // waiting while it has packets
+	stats     counters
+	flows     fair.Turns[*flow]
+	flowLists fair.Lists[*flow]
+
+	longest    *flow        // the last flow that had to make room; it may since have gone to another tenant
+	prev, next flowtable.ID // in its roster
 }
 
 // flow is the queue for one hash bucket of one class.
 type flow struct {
-	serial uint64 // of its tenant
+	tenant *tenant // which may since have been replaced, unless its serial is this one
+	serial uint64
 	queue  flowqueue.Queue
-	turn   fair.Node[*flow]
 	codel  codel.State
+	turn   fair.Node[*flow]
+}
+
+// firstFlow returns the flow whose turn it is. The tenant must have packets.
+func (t *tenant) firstFlow() *flow {
+	if t.solo != nil {
+		return t.solo
+	}
+	return t.flows.First().Owner
+}
+
+// addFlow makes a flow take turns with those that have packets, of which there is at least one.
+func (t *tenant) addFlow(f *flow) {
+	if t.solo != nil {
+		t.flows.Add(&t.solo.turn)
+		t.solo = nil
+	}
+	t.flows.Add(&f.turn)
+}
+
+// own makes a flow that is not taking turns one of t's, with no debt.
+func (t *tenant) own(f *flow) {
+	f.tenant, f.serial = t, t.serial
+	t.flows.Init(&f.turn, f, 1)
 }
 
 // flowTable finds the queue of a class and a bucket. An empty queue keeps its entry, and with it its CoDel state
@@ -47,7 +77,7 @@ type flowTable struct {
 // empty queue is short.
 func flowEntries(limit int) int { return limit + limit/4 + 16 }
 
-// add makes an entry for a key that has none. Its serial is that of no tenant.
+// add makes an entry for a key that has none. It belongs to no tenant.
 func (ft *flowTable) add(key uint64) flowtable.ID {
 	for ft.Full() {
 		if ft.cursor++; ft.cursor > ft.size {
@@ -66,6 +96,9 @@ const flowSamples = 8
 // longestFlow returns the longest of a few flows: the one found last time, and those that have sent the most lately.
 // The tenant must have packets.
 func (t *tenant) longestFlow() *flow {
+	if t.solo != nil {
+		return t.solo
+	}
 	if t.longest != nil && t.longest.serial != t.serial {
 		t.longest = nil
 	}

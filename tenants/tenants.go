@@ -80,15 +80,14 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if q.dir.pending.Load() {
 		q.applyChanges(now)
 	}
-	t := q.dir.find(meta.Class)
-	if t == nil {
-		t = q.admit(meta.Class, now)
+	bucket, _ := bits.Mul64(q.mixer.Mix(meta.Flow), uint64(q.cfg.MaxFlows))
+	key := uint64(meta.Class)<<32 | bucket
+	f := q.flows.At(q.flows.Find(key)) // entry None belongs to no tenant
+	t := f.tenant
+	if t == nil || t.serial != f.serial || t == &q.overflow {
+		t, f = q.classify(meta.Class, key, now)
 	}
-	f := q.flowOf(meta)
-	if f.serial != t.serial {
-		q.adopt(f, t, now)
-	}
-	if (!q.accounts.Fits(meta.Size) || t.turn.Parked()) && !q.makeRoom(t, f, meta.Size, now) {
+	if (!q.accounts.Fits(meta.Size) || t.turn.Parked() && q.overHalf(t, meta.Size)) && !q.makeRoom(t, f, meta.Size, now) {
 		t.stats.refused.Add(meta.Size)
 		return q.accounts.Refuse(meta.Size, qdisc.Full)
 	}
@@ -103,50 +102,33 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	return qdisc.Queued
 }
 
-func (s *state) flowOf(meta qdisc.Meta) *flow {
-	bucket, _ := bits.Mul64(s.mixer.Mix(meta.Flow), uint64(s.cfg.MaxFlows))
-	key := uint64(meta.Class)<<32 | bucket
-	id := s.flows.Find(key)
-	if id == flowtable.None {
-		id = s.flows.add(key)
-	}
-	return s.flows.At(id)
-}
-
-// activate makes a flow take turns, and its tenant too.
+// activate makes a flow take turns, and its tenant too. The flow's packets are not yet counted as the tenant's.
 func (q *Queue[T]) activate(t *tenant, f *flow, now time.Duration) {
-	if t.flows.Len() == 0 {
+	if t.packets == 0 {
+		t.solo = f
 		q.sched.Add(&t.turn, now)
+	} else {
+		t.addFlow(f)
 	}
-	t.flows.Add(&f.turn)
-	q.countFlows(t, 1)
-}
-
-// deactivate ends the turns of a flow, and of its tenant if that was its last.
-func (q *Queue[T]) deactivate(t *tenant, f *flow, now time.Duration) {
-	t.flows.Remove(&f.turn)
-	q.countFlows(t, -1)
-	f.codel.Below()
-	if t.flows.Len() == 0 {
-		q.sched.Remove(&t.turn, now)
-		if t.recent = true; t.roster == busyRoster {
-			q.enroll(t, idleRoster)
-		}
-	}
-}
-
-func (q *Queue[T]) countFlows(t *tenant, change int) {
-	q.activeFlows += change
+	q.activeFlows++
 	q.accounts.SetFlows(q.activeFlows)
-	t.stats.flows.Set(t.flows.Len())
+	t.stats.flows.Set(max(t.flows.Len(), 1))
 }
 
-// pop takes a flow's oldest packet out of storage. The caller counts it as dequeued or evicted.
-func (q *Queue[T]) pop(t *tenant, f *flow) *flowqueue.Packet[T, time.Duration] {
-	p := q.slots.Pop(&f.queue)
-	f.queue.Length -= q.accounts.WireCost(p.Meta.Size)
-	q.pool.count(t, -1, -p.Meta.Size)
-	return p
+// deactivate ends the turns of a flow whose packets no longer count as the tenant's.
+func (q *Queue[T]) deactivate(t *tenant, f *flow) {
+	left := 0
+	if t.solo == nil {
+		t.flows.Remove(&f.turn)
+		left = t.flows.Len()
+	}
+	t.solo, t.recent = nil, true
+	if t.roster == busyRoster && left == 0 {
+		q.enroll(t, idleRoster)
+	}
+	q.activeFlows--
+	q.accounts.SetFlows(q.activeFlows)
+	t.stats.flows.Set(left)
 }
 
 // Dequeue removes the next item to send, after any that CoDel drops. It fails if the queue is empty, or if every
@@ -161,27 +143,38 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 		return item, meta, false
 	}
 	t := turn.Owner
-	f := t.flows.First().Owner
-	p := q.pop(t, f)
-	for !q.control(t, f, &p.Meta, now, now-p.Note) { // CoDel never drops a flow's last packet
-		dropped, droppedMeta := p.Take()
-		t.stats.stale.Add(droppedMeta.Size)
-		q.accounts.Discard(dropped, droppedMeta, qdisc.Stale)
-		p = q.pop(t, f)
+	f := t.solo
+	if f == nil {
+		f = t.flows.First().Owner
 	}
-	cost := q.accounts.WireCost(p.Meta.Size)
-	t.flows.Charge(&f.turn, cost)
-	q.sched.Charge(turn, cost, now)
-	if f.queue.Length == 0 {
-		q.deactivate(t, f, now)
+	for {
+		p := q.slots.Pop(&f.queue)
+		cost := q.accounts.WireCost(p.Meta.Size)
+		f.queue.Length -= cost
+		q.pool.count(t, -1, -p.Meta.Size)
+		if now-p.Note < q.cfg.Target || f.queue.Length <= codel.FullPacket {
+			f.codel.Below()
+		} else if !q.control(t, f, &p.Meta, now, now-p.Note) {
+			dropped, droppedMeta := p.Take()
+			t.stats.stale.Add(droppedMeta.Size)
+			q.accounts.Discard(dropped, droppedMeta, qdisc.Stale)
+			continue
+		}
+		if t.solo == nil {
+			t.flows.Charge(&f.turn, cost)
+		}
+		q.sched.Served(turn, cost, t.packets > 0, now)
+		if f.queue.Length == 0 {
+			q.deactivate(t, f)
+		}
+		t.stats.dequeued.Add(p.Meta.Size)
+		q.accounts.Dequeue(p.Meta.Size)
+		item, meta = p.Take()
+		return item, meta, true
 	}
-	t.stats.dequeued.Add(p.Meta.Size)
-	q.accounts.Dequeue(p.Meta.Size)
-	item, meta = p.Take()
-	return item, meta, true
 }
 
-// control runs CoDel on a packet that has waited for sojourn, and has been popped. It may mark the packet, and
+// control runs CoDel on a packet that has waited for sojourn, with more behind it. It may mark the packet, and
 // reports false if the packet is to be dropped.
 func (q *Queue[T]) control(t *tenant, f *flow, meta *qdisc.Meta, now, sojourn time.Duration) bool {
 	target, interval := q.cfg.Target, q.cfg.Interval
@@ -189,7 +182,7 @@ func (q *Queue[T]) control(t *tenant, f *flow, meta *qdisc.Meta, now, sojourn ti
 		target, interval = least, max(interval+least-target, 2*least)
 	}
 	switch {
-	case sojourn < target || f.queue.Length <= codel.FullPacket:
+	case sojourn < target:
 		f.codel.Below()
 	case !f.codel.Above(now, interval):
 	case buffer.Signal(q.cfg.ECN, meta.TOS) == qdisc.Marked:

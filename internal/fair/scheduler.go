@@ -126,6 +126,22 @@ func (s *Scheduler[V]) Charge(t *Tenant[V], bytes int64, now time.Duration) {
 	}
 }
 
+// Served is Charge for the tenant that Next has just returned, followed by Remove unless it has more work. The bytes
+// are not negative. It spares the packet path some calls, and a trip through the timers for a tenant that is done.
+func (s *Scheduler[V]) Served(t *Tenant[V], bytes int64, more bool, now time.Duration) {
+	s.Turns.chargeWaiting(&t.node, bytes)
+	if t.Ceiling.Limited() {
+		t.Ceiling.charge(bytes, now)
+		if t.Ceiling.activeAt = now; more && !t.Ceiling.Allows(now) {
+			s.Turns.Remove(&t.node)
+			s.timers.add(t)
+		}
+	}
+	if !more {
+		s.Turns.Remove(&t.node)
+	}
+}
+
 func (s *Scheduler[V]) chargeLimited(t *Tenant[V], bytes int64, now time.Duration) {
 	parked := t.parked
 	if parked {

@@ -204,9 +204,13 @@ func (t *Turns[V]) advance(from, to uint64) {
 func (t *Turns[V]) Charge(n *Node[V], cost int64) {
 	if cost < 0 || !n.Waiting() {
 		t.adjust(n, cost)
-		return
+	} else {
+		t.chargeWaiting(n, cost)
 	}
-	// The node is filed anew when First next meets it.
+}
+
+// chargeWaiting leaves the node in its list. It is filed anew when First next meets it.
+func (t *Turns[V]) chargeWaiting(n *Node[V], cost int64) {
 	n.start = t.now + uint64(min(t.lead(n)+min(cost, MaxCost)*int64(n.stride), maxLead))
 	if n == t.behind.front {
 		t.behind.front = n.next
