@@ -9,10 +9,10 @@ import "time"
 // waits, after a failed Dequeue, for the first of three events: the time given by RetryAfter passes, it enqueues
 // another item, or the OnWake function is called.
 //
-// Like the methods of Discipline, these are for one goroutine at a time, and do not allocate.
+// Like the methods of Discipline, RetryAfter and OnWake are for one goroutine at a time, and do not allocate.
 type Throttler interface {
-	// Throttles reports whether the discipline can ever hold an item back. The answer never changes. It lets
-	// a wrapper have these methods whatever it wraps.
+	// Throttles reports whether the discipline can ever hold an item back. It lets a wrapper have these methods
+	// whatever it wraps. The answer never changes, so any goroutine may ask.
 	Throttles() bool
 
 	// RetryAfter returns how long to wait, on the discipline's clock, before calling Dequeue. It returns 0 if
