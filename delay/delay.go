@@ -13,6 +13,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/clock"
 	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/stopwatch"
 )
 
 // Config sets up a [Queue]. The zero value follows the system's clock.
@@ -32,7 +33,11 @@ type Item[T any] struct {
 type Queue[T any] struct {
 	inner qdisc.Discipline[Item[T]]
 	clock clock.Steady
-	waits recorder
+	waits Recorder
+
+	// These are set if the items say themselves when their wait ends, as httpqueue's tickets do.
+	watchOf func(T) *stopwatch.Watch
+	endWait func(arrived time.Duration)
 }
 
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
@@ -42,19 +47,34 @@ func New[T any](q qdisc.Discipline[Item[T]], cfg Config) (*Queue[T], error) {
 	if q == nil {
 		return nil, errors.New("delay: the discipline is nil")
 	}
-	return &Queue[T]{inner: q, clock: clock.New(cfg.Clock)}, nil
+	timed := &Queue[T]{inner: q, clock: clock.New(cfg.Clock), watchOf: stopwatch.Accessor[T]()}
+	timed.endWait = timed.record
+	return timed, nil
 }
 
 // Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
-	return q.inner.Enqueue(Item[T]{item, q.clock.Now()}, meta)
+	now := q.clock.Now()
+	if watch := q.watch(item); watch != nil {
+		watch.Start(now, q.endWait)
+	}
+	return q.inner.Enqueue(Item[T]{item, now}, meta)
 }
+
+func (q *Queue[T]) watch(item T) *stopwatch.Watch {
+	if q.watchOf == nil {
+		return nil
+	}
+	return q.watchOf(item)
+}
+
+func (q *Queue[T]) record(arrived time.Duration) { q.waits.Record(q.clock.Now() - arrived) }
 
 // Dequeue removes the next item to send, and records how long it waited.
 func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	stamped, meta, ok := q.inner.Dequeue()
-	if ok {
-		q.waits.record(q.clock.Now() - stamped.arrived)
+	if ok && q.watch(stamped.value) == nil {
+		q.record(stamped.arrived)
 	}
 	return stamped.value, meta, ok
 }
@@ -117,4 +137,4 @@ func (q *Queue[T]) Classes() iter.Seq2[uint32, qdisc.Stats] {
 }
 
 // Histogram returns the delays so far. Any goroutine may call it at any time; it takes no lock.
-func (q *Queue[T]) Histogram() Histogram { return q.waits.read() }
+func (q *Queue[T]) Histogram() Histogram { return q.waits.Histogram() }

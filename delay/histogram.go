@@ -59,19 +59,23 @@ func (h Histogram) MarshalJSON() ([]byte, error) {
 	return append(text[:len(text)-1], "}}"...), nil
 }
 
-// recorder is a histogram that one goroutine at a time adds to and any may read.
-type recorder struct {
+// Recorder keeps a [Histogram] of delays that its caller measures, for a queue that is not a discipline. The zero
+// value is ready.
+type Recorder struct {
 	counts [len(bounds) + 1]atomic.Uint64 // the last is for delays past every bound
 	sum    atomic.Uint64                  // the bits of a float64, in nanoseconds
 }
 
-func (r *recorder) record(wait time.Duration) {
+// Record adds a delay. A negative one counts as 0. One goroutine at a time may call it.
+func (r *Recorder) Record(wait time.Duration) {
+	wait = max(wait, 0)
 	bucket, _ := slices.BinarySearch(bounds[:], wait)
 	r.counts[bucket].Add(1)
 	r.sum.Store(math.Float64bits(math.Float64frombits(r.sum.Load()) + float64(wait)))
 }
 
-func (r *recorder) read() Histogram {
+// Histogram returns the delays so far. Any goroutine may call it at any time; it takes no lock.
+func (r *Recorder) Histogram() Histogram {
 	h := Histogram{SumSeconds: math.Float64frombits(r.sum.Load()) / float64(time.Second)}
 	for i := range h.within {
 		h.Count += r.counts[i].Load()
