@@ -1,0 +1,162 @@
+// Package fairsem is a semaphore that shares its seats fairly among tenants.
+//
+// Choose it to limit how much work runs at once in a gRPC interceptor, a job queue or a gateway to a model, when
+// one tenant's work must not keep the others waiting. For an [net/http.Handler], httpqueue.NewFair is the same
+// semaphore as middleware.
+//
+// # Shares
+//
+// Tenants that have work waiting get seat time in proportion to their weights, however long each piece of work
+// runs. A tenant is charged an estimate when it gets a seat, and the difference when it releases it. To share
+// something other than time, such as a model's tokens, release with [Seat.ReleaseCost].
+//
+// # Reserved seats
+//
+// Running work cannot be preempted, so a tenant that holds seats leaves some free for those that hold none: at
+// most an eighth of them, and at least one unless there is only one. It leaves more, up to half, while tenants
+// with few and much shorter requests have lately needed them.
+//
+// # Overload
+//
+// A tenant's callers get their seats in order of arrival. If many give up waiting, or a context's deadline is
+// too near for the work to finish, callers that have waited long are passed over for those that are likely to
+// stay. Nobody is refused until Limit callers are waiting. Then the tenant with the most waiting for its weight
+// loses one.
+//
+// # Memory
+//
+// The semaphore keeps about 400 bytes for each tenant that has work, and for the 10,000 that had some most
+// recently. It starts no goroutine.
+package fairsem
+
+import (
+	"context"
+	"errors"
+	"hash/maphash"
+	"math"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/seats"
+	"github.com/qdisc/qdisc/delay"
+	"github.com/qdisc/qdisc/internal/check"
+)
+
+// The reasons for which [Semaphore.Acquire] fails, besides the end of its context.
+var (
+	// ErrOverShare means that Limit callers are waiting, and that this tenant has more than its share of them.
+	// It corresponds to HTTP's 429 and gRPC's ResourceExhausted.
+	ErrOverShare = errors.New("fairsem: the tenant has more than its share of the waiting room")
+
+	// ErrFull means that Limit callers are waiting, and that no tenant is to blame. It corresponds to HTTP's 503
+	// and gRPC's Unavailable.
+	ErrFull = errors.New("fairsem: the waiting room is full")
+
+	// ErrClosed means that the semaphore has been closed.
+	ErrClosed = errors.New("fairsem: closed")
+)
+
+// Config sets up a [Semaphore]. The zero value has 100 seats, and treats all tenants alike.
+type Config struct {
+	// Concurrency is the number of seats. The default is 100.
+	Concurrency int
+
+	// Limit is the most callers that wait at once, up to [qdisc.MaxLimit]. The default is 10 × Concurrency, and at
+	// least 1,000.
+	Limit int
+
+	// Plan, if set, returns a tenant's plan. Each Acquire calls it, on the caller's goroutine and with no lock
+	// held, so a change takes effect with the tenant's next Acquire.
+	Plan func(tenant string) Plan
+}
+
+// Plan is what a tenant is entitled to. The zero value is an equal share with no cap.
+type Plan struct {
+	// Weight sets the tenant's share, relative to the other tenants that have work waiting. It runs from 1 to
+	// 1,000,000; a value outside that range counts as the nearer end.
+	Weight int
+
+	// MaxSeats is the most seats that the tenant holds at once, even if others are free. 0 or less is no cap.
+	MaxSeats int
+}
+
+// Semaphore is a set of seats with a waiting room. Its methods are safe for concurrent use.
+type Semaphore struct {
+	pool  *seats.Pool
+	plan  func(string) Plan
+	names maphash.Seed
+}
+
+// New returns a Semaphore, or an error that names the field of cfg that is out of range.
+func New(cfg Config) (*Semaphore, error) {
+	c := check.For("fairsem")
+	pool := seats.New(c, cfg.Concurrency, cfg.Limit)
+	if err := c.Err(); err != nil {
+		return nil, err
+	}
+	return &Semaphore{pool: pool, plan: cfg.Plan, names: maphash.MakeSeed()}, nil
+}
+
+// Acquire waits until the tenant gets a seat, which the caller must release. Any string names a tenant. Use one
+// that has been authenticated: a client that can make names up gets a share for each.
+//
+// It fails with ctx.Err() if ctx ends first or has already ended, and otherwise with [ErrOverShare], [ErrFull] or
+// [ErrClosed]. The context is not used after Acquire has returned.
+func (s *Semaphore) Acquire(ctx context.Context, tenant string) (Seat, error) {
+	var plan Plan
+	if s.plan != nil {
+		plan = s.plan(tenant)
+	}
+	r := s.pool.Enter(ctx, seats.Arrival{
+		Tenant: maphash.String(s.names, tenant), Weight: plan.Weight, MaxSeats: plan.MaxSeats,
+	})
+	switch r.Wait(ctx, math.MaxInt64) {
+	case qdisc.Queued:
+		return Seat{r}, nil
+	case qdisc.OverShare:
+		return Seat{}, ErrOverShare
+	case qdisc.Full:
+		return Seat{}, ErrFull
+	case qdisc.Closed:
+		return Seat{}, ErrClosed
+	default:
+		return Seat{}, ctx.Err()
+	}
+}
+
+// Stats counts calls of Acquire as packets of no bytes. Dequeued are those that got a seat, and Backlog those that
+// wait. One whose context ended is dropped as [qdisc.Stale]. Flows is the number of tenants that hold a seat or
+// wait for one. Stats takes no lock.
+func (s *Semaphore) Stats() qdisc.Stats { return s.pool.Stats() }
+
+// Histogram returns how long callers have waited for their seats. Those that got none are not in it. It takes no
+// lock.
+func (s *Semaphore) Histogram() delay.Histogram { return s.pool.Histogram() }
+
+// Close makes the waiting calls of Acquire and all later ones fail with [ErrClosed]. It does not wait for seats to
+// be released. It may be called more than once, and returns nil.
+func (s *Semaphore) Close() error {
+	s.pool.Close()
+	return nil
+}
+
+// Seat is the right to run, from [Semaphore.Acquire] until it is released. Any goroutine may release it. Only the
+// first release counts, so a deferred Release may follow a ReleaseCost. Releasing the zero Seat does nothing.
+type Seat struct{ request *seats.Request }
+
+// Release frees the seat, and charges its tenant for the time that it was held.
+func (s Seat) Release() {
+	if s.request != nil {
+		s.request.Release(context.Background())
+	}
+}
+
+// ReleaseCost frees the seat, and charges its tenant a cost in the caller's own units, such as tokens. A cost runs
+// from 1 to 2³¹−1; a value outside that range counts as the nearer end.
+//
+// From the first call on, the semaphore shares these units in place of time, and [Seat.Release] charges the average
+// of the tenant's recent costs.
+func (s Seat) ReleaseCost(cost int64) {
+	if s.request != nil {
+		s.request.ReleaseCost(cost)
+	}
+}

@@ -1,0 +1,12 @@
+// Package seats is the fair semaphore behind package fairsem and httpqueue.NewFair.
+//
+// A [Pool] has a fixed number of seats and a bounded waiting room. Four rules, each in a file of its own, decide
+// what becomes of a request:
+//
+//   - account.go: tenants take turns in order of the seat time that they have used, on package fair's scheduler.
+//   - reserve.go: a tenant that holds seats leaves some free for others, since no request can be preempted.
+//   - patience.go: a request whose client would probably not stay for the answer lets fresher ones pass.
+//   - room.go: when the waiting room is full, the tenant that holds most of it loses a place.
+//
+// dispatch.go combines the first three to choose who gets a free seat.
+package seats

@@ -1,0 +1,153 @@
+package seats
+
+import "time"
+
+// Under lasting overload, a line in order of arrival gives each seat to the request that has waited longest,
+// whose client is the next to hang up. Nearly all the work is then wasted. So the pool learns how long clients
+// stay, and a request that has waited for a quarter of the time that its client can spare becomes overdue. It keeps its
+// place, but gets a seat only if no other request wants it. If it is still there after twice the usual patience,
+// it is recalled, and goes before its tenant's fresh requests.
+//
+// Nothing becomes overdue while clients are not hanging up, unless its context has a deadline.
+
+// patience is what is known about how long some clients will wait.
+type patience struct {
+	lossRate float64       // a moving average of the part of requests that were given up
+	short    bool          // enough are given up to act on
+	stays    time.Duration // a moving average of the age at which a client hangs up
+	cutoff   time.Duration // and of the wait after which a request is overdue
+}
+
+// count records whether a request was given up. The thresholds lie far apart so that acting on a loss rate,
+// which lowers it, does not end the action.
+func (p *patience) count(lost bool) {
+	const window, begin, end = 32, 0.06, 0.02
+	if p.lossRate -= p.lossRate / window; lost {
+		p.lossRate += 1.0 / window
+	} else if p.lossRate < end/100 {
+		p.lossRate = 0 // before it becomes a denormal number, which is slow
+	}
+	p.short = p.lossRate > begin || p.short && p.lossRate > end
+}
+
+func (p *patience) hangUp(age, cutoff time.Duration) {
+	const window = 8
+	if p.lossRate == 0 {
+		p.stays, p.cutoff = age, cutoff
+	}
+	p.stays += (age - p.stays) / window
+	p.cutoff += (cutoff - p.cutoff) / window
+	p.count(true)
+}
+
+// crowd is the patience of all tenants together. It stands in for that of a tenant with too few requests to tell.
+type crowd struct {
+	patience
+	latest *tenant // the last to hang up, whose further hang-ups do not count: one tenant is no crowd
+}
+
+// spare returns how much of a client's patience may go to waiting. It is at least half, since the patience may
+// cover only the wait, as with a context that is made just to acquire a semaphore.
+func spare(patience, duration time.Duration) time.Duration { return max(patience-duration, patience/2) }
+
+// noteStay records that a request's client has stayed until now.
+func (p *Pool) noteStay(r *Request) {
+	t := r.tenant
+	t.patience.count(false)
+	p.crowd.count(false)
+	if !r.unwatched {
+		t.longestStay = max(t.longestStay, p.now-r.arrived)
+	}
+}
+
+// noteLoss records that a request is leaving the room without a seat.
+func (p *Pool) noteLoss(r *Request, hungUp bool) {
+	switch t := r.tenant; {
+	case hungUp:
+		p.noteHangUp(r, spare(p.now-r.arrived, p.duration(t))/4)
+	case r.link.list != &t.overdue:
+		p.noteStay(r)
+	case r.unwatched || r.recall != nil:
+		// It was not seen to hang up, but for all that is known it would have.
+		p.patienceOf(t).count(true)
+	}
+}
+
+// noteWaste records that a request's client hung up after it was seated, if the wait had much to do with that.
+func (p *Pool) noteWaste(r *Request) {
+	if waited := r.seated - r.arrived; waited > (p.now-r.arrived)/4 {
+		p.noteHangUp(r, waited/2)
+	}
+}
+
+func (p *Pool) noteHangUp(r *Request, cutoff time.Duration) {
+	t, age := r.tenant, p.now-r.arrived
+	t.longestStay = 0
+	t.patience.hangUp(age, cutoff)
+	if p.crowd.latest != t {
+		p.crowd.latest = t
+		p.crowd.hangUp(age, cutoff)
+	}
+}
+
+// patienceOf returns the crowd's patience if that is short and t has shown neither less nor more, or else t's own.
+func (p *Pool) patienceOf(t *tenant) *patience {
+	if !t.patience.short && p.crowd.short && t.longestStay <= p.crowd.stays {
+		return &p.crowd.patience
+	}
+	return &t.patience
+}
+
+// markOverdue moves t's overdue requests out of the way, and reports whether there were any.
+func (p *Pool) markOverdue(t *tenant) (moved bool) {
+	patience, duration := p.patienceOf(t), p.duration(t)
+	for r := t.fresh.front(); r != nil; r = t.fresh.front() {
+		waited := p.now - r.arrived
+		switch {
+		case r.budget > 0 && waited > spare(r.budget, duration+duration/4):
+		case !patience.short || waited <= patience.cutoff:
+			return moved
+		case !r.unwatched:
+			r.recall = time.AfterFunc(2*patience.stays-waited, r.recallNow)
+		}
+		r.link.moveTo(&t.overdue)
+		moved = true
+	}
+	return moved
+}
+
+// recallNow puts an overdue request back in line, since its client has proved patient.
+func (r *Request) recallNow() {
+	p := r.pool
+	p.lock()
+	defer p.mu.Unlock()
+	if r.waiting() {
+		r.link.moveTo(&r.tenant.recalled)
+		p.update(r.tenant)
+		p.dispatch()
+	}
+}
+
+// mostWanted returns the waiting request of t that should run next.
+func (t *tenant) mostWanted() *Request {
+	switch {
+	case t.recalled.len > 0:
+		return t.recalled.front()
+	case t.fresh.len > 0:
+		return t.fresh.front()
+	default:
+		return t.overdue.back()
+	}
+}
+
+// leastWanted returns the waiting request of t that would run last.
+func (t *tenant) leastWanted() *Request {
+	switch {
+	case t.overdue.len > 0:
+		return t.overdue.front()
+	case t.fresh.len > 0:
+		return t.fresh.back()
+	default:
+		return t.recalled.back()
+	}
+}

@@ -1,0 +1,85 @@
+package seats
+
+import (
+	"container/heap"
+
+	"github.com/qdisc/qdisc"
+)
+
+// room ranks the tenants that have requests waiting by their places for each unit of weight.
+type room struct {
+	ranking ranking
+	weight  int64 // of them all
+}
+
+// set records how many places t holds.
+func (r *room) set(t *tenant, places int) {
+	before := t.roomPlaces
+	switch t.roomPlaces = places; {
+	case places == before:
+	case before == 0:
+		r.weight += int64(t.weight)
+		heap.Push(&r.ranking, t)
+	case places == 0:
+		r.weight -= int64(t.weight)
+		heap.Remove(&r.ranking, t.roomIndex)
+	default:
+		heap.Fix(&r.ranking, t.roomIndex)
+	}
+}
+
+// largest returns the tenant that holds most of the room, which must not be empty.
+func (r *room) largest() *tenant { return r.ranking[0] }
+
+func holdsMore(a, b *tenant) bool {
+	return int64(a.roomPlaces)*int64(b.weight) > int64(b.roomPlaces)*int64(a.weight)
+}
+
+// makeRoom rejects one request, after an arrival has taken the room past its limit.
+func (p *Pool) makeRoom(arrival *Request) {
+	payer := p.room.largest()
+	if arrival.waiting() && !holdsMore(payer, arrival.tenant) {
+		payer = arrival.tenant
+	}
+	if p.markOverdue(payer) {
+		p.update(payer)
+	}
+	// If everyone has a single place, one that is overdue is better lost than one that is fresh.
+	if t := p.standby[overdueSeatless].front(); t != nil && payer.overdue.len == 0 && !holdsMore(payer, t) {
+		payer = t
+	}
+	why := qdisc.Full
+	if placesBelow := int64(payer.roomPlaces - 1); placesBelow*p.room.weight >= int64(p.limit)*int64(payer.weight) {
+		why = qdisc.OverShare // even with its share rounded up to whole places
+	}
+	r := payer.leastWanted()
+	if payer.overdue.len > 0 {
+		p.noteLoss(r, false)
+	}
+	p.reject(r, why)
+	p.dispatch()
+}
+
+// ranking is a [heap.Interface].
+type ranking []*tenant
+
+func (r ranking) Len() int           { return len(r) }
+func (r ranking) Less(i, j int) bool { return holdsMore(r[i], r[j]) }
+
+func (r ranking) Swap(i, j int) {
+	r[i], r[j] = r[j], r[i]
+	r[i].roomIndex, r[j].roomIndex = i, j
+}
+
+func (r *ranking) Push(x any) {
+	t := x.(*tenant)
+	t.roomIndex = len(*r)
+	*r = append(*r, t)
+}
+
+func (r *ranking) Pop() any {
+	last := len(*r) - 1
+	t := (*r)[last]
+	(*r)[last], *r = nil, (*r)[:last]
+	return t
+}
