@@ -15,13 +15,12 @@ import (
 func TestReadAheadKeepsTheError(t *testing.T) {
 	r := httptest.NewRequest(http.MethodPost, "/", io.MultiReader(strings.NewReader("ab"), iotest.ErrReader(io.ErrUnexpectedEOF)))
 	r.ContentLength = 5
-	ahead := readAhead(r)
-	assert.True(t, bodyPending(r), "the caller's request is left as it was")
-	assert.False(t, bodyPending(ahead))
-	body, err := io.ReadAll(ahead.Body)
+	<-readAhead(r).done
+	assert.True(t, bodyPending(r), "the connection cannot be used again")
+	body, err := io.ReadAll(r.Body)
 	require.ErrorIs(t, err, io.ErrUnexpectedEOF)
 	assert.Equal(t, "ab", string(body))
-	require.NoError(t, ahead.Body.Close())
+	require.NoError(t, r.Body.Close())
 }
 
 func TestReadAheadOfABodyLongerThanDeclared(t *testing.T) {
@@ -29,9 +28,9 @@ func TestReadAheadOfABodyLongerThanDeclared(t *testing.T) {
 	source := strings.NewReader(content)
 	r := httptest.NewRequest(http.MethodPost, "/", source)
 	r.ContentLength = 5
-	ahead := readAhead(r)
-	assert.Equal(t, len(content)-maxReadAhead-1, source.Len())
-	body, err := io.ReadAll(ahead.Body)
+	<-readAhead(r).done
+	assert.InEpsilon(t, maxReadAhead, len(content)-source.Len(), 0.1)
+	body, err := io.ReadAll(r.Body)
 	require.NoError(t, err)
 	assert.Equal(t, content, string(body))
 }

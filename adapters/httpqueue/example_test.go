@@ -10,6 +10,27 @@ import (
 )
 
 func Example() {
+	app := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "hello") })
+
+	handler, err := httpqueue.NewFair(app, httpqueue.Config{Concurrency: 16})
+	if err != nil {
+		panic(err)
+	}
+	server := httptest.NewUnstartedServer(handler)
+	httpqueue.ConfigureServer(server.Config)
+	server.Start()
+	defer server.Close()
+
+	response, err := http.Get(server.URL)
+	if err != nil {
+		panic(err)
+	}
+	defer response.Body.Close()
+	fmt.Println(response.Status, "after", handler.Stats().Dequeued.Packets, "request")
+	// Output: 200 OK after 1 request
+}
+
+func ExampleNew() {
 	app := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) })
 
 	q, err := faba.New[httpqueue.Ticket](faba.Config{Limit: 200})

@@ -1,8 +1,14 @@
 package httpqueue
 
-// FreeSeats returns the number of seats that no request has.
+import "net/http"
+
+// TenantKey returns the number that stands for the tenant of r.
+func (h *Handler) TenantKey(r *http.Request) uint64 { return h.tenants.key(r) }
+
+// FreeSeats returns the number of seats that no request has, in a Handler from New.
 func (h *Handler) FreeSeats() int {
-	h.room.mu.Lock()
-	defer h.room.mu.Unlock()
-	return h.room.freeSeats
+	r := h.queue.(*room)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.freeSeats
 }

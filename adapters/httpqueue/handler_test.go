@@ -2,9 +2,11 @@ package httpqueue_test
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -15,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/fairsem"
 	"github.com/qdisc/qdisc/adapters/httpqueue"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/fifo"
@@ -38,13 +41,39 @@ type call struct {
 
 type callKey struct{}
 
-func newDesk(t *testing.T, line string, cfg httpqueue.Config) desk {
+// fairLine stands for NewFair where a test takes a discipline's line. It may be followed by a limit.
+const fairLine = "fair"
+
+// parse returns the discipline of a line, or else nil and the Config for NewFair.
+func parse(t *testing.T, line string, cfg httpqueue.Config) (qdisc.Discipline[httpqueue.Ticket], httpqueue.Config) {
 	t.Helper()
+	if strings.HasPrefix(line, fairLine) {
+		_, _ = fmt.Sscanf(line, fairLine+" limit %d", &cfg.Limit)
+		return nil, cfg
+	}
 	q, err := spec.New[httpqueue.Ticket](line)
 	require.NoError(t, err)
+	return q, cfg
+}
+
+func newHandler(app http.Handler, q qdisc.Discipline[httpqueue.Ticket], cfg httpqueue.Config) (*httpqueue.Handler, error) {
+	if q == nil {
+		return httpqueue.NewFair(app, cfg)
+	}
+	return httpqueue.New(app, q, cfg)
+}
+
+func newDesk(t *testing.T, line string, cfg httpqueue.Config) desk {
+	t.Helper()
+	q, cfg := parse(t, line, cfg)
+	return deskOver(t, q, cfg)
+}
+
+func deskOver(t *testing.T, q qdisc.Discipline[httpqueue.Ticket], cfg httpqueue.Config) desk {
+	t.Helper()
 	cfg.Concurrency = max(cfg.Concurrency, 1)
 	cfg.Tenant = func(r *http.Request) string { return r.URL.Path }
-	h, err := httpqueue.New(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+	h, err := newHandler(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		c := r.Context().Value(callKey{}).(*call)
 		c.running.Store(true)
 		select {
@@ -103,7 +132,7 @@ func forEachDiscipline(t *testing.T, names []string, test func(t *testing.T, nam
 }
 
 func TestWaitLimitWithNoOtherTraffic(t *testing.T) {
-	forEachDiscipline(t, []string{"fifo", "faba", "fqcodel", "lqd"}, func(t *testing.T, name string) {
+	forEachDiscipline(t, []string{"fifo", "faba", "fqcodel", "lqd", fairLine}, func(t *testing.T, name string) {
 		d := newDesk(t, name+" limit 1", httpqueue.Config{MaxWait: 50 * time.Millisecond})
 		seated, waiter := d.send("a"), d.send("b")
 		time.Sleep(50*time.Millisecond - 1)
@@ -125,7 +154,7 @@ func TestWaitLimitWithNoOtherTraffic(t *testing.T) {
 }
 
 func TestCancelFreesAPlaceInTheMiddle(t *testing.T) {
-	forEachDiscipline(t, []string{"fifo", "pfifo_head_drop", "faba", "fqcodel", "lqd"}, func(t *testing.T, name string) {
+	forEachDiscipline(t, []string{"fifo", "pfifo_head_drop", "faba", "fqcodel", "lqd", fairLine}, func(t *testing.T, name string) {
 		d := newDesk(t, name+" limit 3", httpqueue.Config{})
 		d.send("seated")
 		first, middle, last := d.send("a"), d.send("b"), d.send("c")
@@ -159,6 +188,21 @@ func TestFloodGets429AndFullRoomGets503(t *testing.T) {
 	})
 }
 
+func TestFairGives429OnlyOverAShare(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := newDesk(t, "fair limit 3", httpqueue.Config{})
+		d.send("seated")
+		oldest, middle, newest := d.send("flood"), d.send("flood"), d.send("flood")
+		assertShed(t, d.send("flood"), http.StatusTooManyRequests)
+		assert.True(t, d.send("a").waiting())
+		assertShed(t, newest, http.StatusTooManyRequests)
+		assert.True(t, d.send("b").waiting())
+		assertShed(t, middle, http.StatusTooManyRequests)
+		assertShed(t, d.send("c"), http.StatusServiceUnavailable)
+		assert.True(t, oldest.waiting())
+	})
+}
+
 func TestEvictedWaiterIsAnsweredAtOnce(t *testing.T) {
 	forEachDiscipline(t, []string{"pfifo_head_drop", "lqd", "fqcodel"}, func(t *testing.T, name string) {
 		d := newDesk(t, name+" limit 3", httpqueue.Config{})
@@ -170,8 +214,8 @@ func TestEvictedWaiterIsAnsweredAtOnce(t *testing.T) {
 }
 
 func TestPanicFreesTheSeat(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		d := newDesk(t, "fifo", httpqueue.Config{})
+	forEachDiscipline(t, []string{"fifo", fairLine}, func(t *testing.T, name string) {
+		d := newDesk(t, name, httpqueue.Config{})
 		seated, waiter := d.send("a"), d.send("b")
 		seated.proceed <- func() { panic(http.ErrAbortHandler) }
 		synctest.Wait()
@@ -181,8 +225,8 @@ func TestPanicFreesTheSeat(t *testing.T) {
 }
 
 func TestClose(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		d := newDesk(t, "faba", httpqueue.Config{})
+	forEachDiscipline(t, []string{"faba", fairLine}, func(t *testing.T, name string) {
+		d := newDesk(t, name, httpqueue.Config{})
 		seated, waiter := d.send("a"), d.send("b")
 		require.NoError(t, d.Close())
 		require.NoError(t, d.Close())
@@ -198,8 +242,8 @@ func TestClose(t *testing.T) {
 }
 
 func TestCanceledOnArrival(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		d := newDesk(t, "fifo", httpqueue.Config{})
+	forEachDiscipline(t, []string{"fifo", fairLine}, func(t *testing.T, name string) {
+		d := newDesk(t, name, httpqueue.Config{})
 		ctx, cancel := context.WithCancel(t.Context())
 		cancel()
 		w := httptest.NewRecorder()
@@ -227,17 +271,16 @@ func TestClass(t *testing.T) {
 // Every timer here is a whole number of milliseconds, so seats, cancellations, the wait limit and Close fall
 // on the same instants and race.
 func TestRaces(t *testing.T) {
-	forEachDiscipline(t, []string{"fifo", "faba", "fqcodel", "choke"}, func(t *testing.T, name string) {
+	forEachDiscipline(t, []string{"fifo", "faba", "fqcodel", "choke", fairLine}, func(t *testing.T, name string) {
 		const clients, rounds, seats = 24, 60, 3
-		q, err := spec.New[httpqueue.Ticket](name + " limit 12")
-		require.NoError(t, err)
+		q, cfg := parse(t, name+" limit 12", httpqueue.Config{Concurrency: seats, MaxWait: 3 * time.Millisecond})
 		var running, served atomic.Int64
-		h, err := httpqueue.New(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		h, err := newHandler(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
 			assert.LessOrEqual(t, running.Add(1), int64(seats))
 			time.Sleep(time.Millisecond)
 			running.Add(-1)
 			served.Add(1)
-		}), q, httpqueue.Config{Concurrency: seats, MaxWait: 3 * time.Millisecond})
+		}), q, cfg)
 		require.NoError(t, err)
 
 		var all sync.WaitGroup
@@ -267,7 +310,8 @@ func TestRaces(t *testing.T) {
 		assert.Equal(t, requests(uint64(served.Load())), s.Dequeued)
 		assert.Positive(t, s.Drops.Stale.Packets)
 		assert.Positive(t, s.Drops.Closed.Packets)
-		assert.Zero(t, q.Len())
+		assert.Zero(t, s.Backlog)
+		assert.True(t, q == nil || q.Len() == 0)
 	})
 }
 
@@ -287,7 +331,19 @@ func TestBadConfig(t *testing.T) {
 	} {
 		_, err := httpqueue.New(inner, q, cfg)
 		require.ErrorContains(t, err, want)
+		_, err = httpqueue.NewFair(inner, cfg)
+		require.ErrorContains(t, err, want)
 	}
+	_, err = httpqueue.New(inner, q, httpqueue.Config{Limit: 5})
+	require.ErrorContains(t, err, "Limit is 5, but is for NewFair")
+	_, err = httpqueue.New(inner, q, httpqueue.Config{Plan: func(*http.Request) fairsem.Plan { return fairsem.Plan{} }})
+	require.ErrorContains(t, err, "Plan is set")
+	_, err = httpqueue.NewFair(inner, httpqueue.Config{Limit: -1})
+	require.ErrorContains(t, err, "httpqueue: Limit is -1, want 1 to")
+	_, err = httpqueue.NewFair(inner, httpqueue.Config{Class: func(*http.Request) uint32 { return 0 }})
+	require.ErrorContains(t, err, "Class is set")
+	_, err = httpqueue.NewFair(nil, httpqueue.Config{})
+	require.ErrorContains(t, err, "handler is nil")
 	_, err = httpqueue.New(nil, q, httpqueue.Config{})
 	require.ErrorContains(t, err, "handler is nil")
 	_, err = httpqueue.New(inner, nil, httpqueue.Config{})

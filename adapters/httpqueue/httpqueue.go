@@ -5,9 +5,12 @@ import (
 	"net/http"
 	"net/netip"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/fairsem"
+	"github.com/qdisc/qdisc/delay"
 	"github.com/qdisc/qdisc/internal/check"
 )
 
@@ -26,15 +29,28 @@ type Config struct {
 
 	// Tenant, if set, names a request's tenant. Return a name that has been authenticated: a client that
 	// can make names up gets a share for each. If it is nil or returns "", the tenant is the client's IPv4
-	// address or IPv6 /64. Clients without an IP address, as on a Unix socket, are all one tenant.
+	// address or IPv6 /64. An IPv6 address that stands for an IPv4 host, as behind NAT64, counts as that host.
+	// Clients without an IP address, as on a Unix socket, are all one tenant.
 	Tenant func(*http.Request) string
 
-	// Class, if set, returns a request's Meta.Class, for a discipline that has classes.
+	// Limit is the most requests that wait at once, up to [qdisc.MaxLimit]. The default is 10 × Concurrency, and
+	// at least 1,000. It is for NewFair only: with New, the discipline has the limit.
+	Limit int
+
+	// Plan, if set, returns the weight and the cap on seats of a request's tenant. The plan of a tenant's latest
+	// request applies to all its requests. It is for NewFair only.
+	Plan func(*http.Request) fairsem.Plan
+
+	// Class, if set, returns a request's Meta.Class, for a discipline that has classes. It is for New only.
 	Class func(*http.Request) uint32
 
 	// TrustedProxies are the addresses whose ForwardedHeader is believed. The header is read from the right,
 	// and the client is the first address that is not among them. By default no header is believed.
 	TrustedProxies []netip.Prefix
+
+	// TrustUnixSocket makes every peer that connects over a Unix socket a trusted proxy, as if it were among
+	// TrustedProxies. The socket's file permissions then decide who is believed.
+	TrustUnixSocket bool
 
 	// ForwardedHeader is the header that every trusted proxy adds its peer's address to: "Forwarded" as in
 	// RFC 7239, or any that holds a list of addresses. The default is "X-Forwarded-For".
@@ -45,81 +61,76 @@ type Config struct {
 type Handler struct {
 	inner      http.Handler
 	tenants    tenants
-	class      func(*http.Request) uint32
+	queue      queue
 	maxWait    time.Duration
 	retryAfter string
-	room       room
+
+	closing sync.Once
+	closed  chan struct{}
 }
 
-// New puts the waiting room q in front of inner. The discipline must be empty, and from then on only its
-// Stats may be called directly. It sees every request, even one that finds a seat free, as a packet of 1,514
-// bytes: one turn of a round-robin discipline at its usual quantum.
+// New puts the waiting room q in front of inner, with each tenant as one flow. It shares the number of requests,
+// however long each one runs, so prefer [NewFair] unless you need a particular discipline.
+//
+// The discipline must be empty, and from then on only its Stats may be called directly. It sees every request,
+// even one that finds a seat free, as a packet of 1,514 bytes: one turn of a round-robin discipline at its usual
+// quantum. If it is a [qdisc.Throttler], the requests that it holds back wait even while seats are free.
 func New(inner http.Handler, q qdisc.Discipline[Ticket], cfg Config) (*Handler, error) {
 	c := check.For("httpqueue")
+	h, seats := newHandler(c, inner, cfg)
 	switch {
-	case inner == nil:
-		c.Failf("the handler is nil")
 	case q == nil:
 		c.Failf("the discipline is nil")
 	case q.Len() > 0:
 		c.Failf("the discipline is not empty")
-	}
-	seats := check.Field(c, "Concurrency", cfg.Concurrency, 100, 1, math.MaxInt32)
-	retryAfter := check.Field(c, "RetryAfter", cfg.RetryAfter, time.Second, 1, 24*time.Hour)
-	h := &Handler{
-		inner:      inner,
-		tenants:    newTenants(c, cfg),
-		class:      cfg.Class,
-		maxWait:    check.Field(c, "MaxWait", cfg.MaxWait, 10*time.Second, 1, math.MaxInt64),
-		retryAfter: strconv.Itoa(int(math.Ceil(retryAfter.Seconds()))),
+	case cfg.Limit != 0:
+		c.Failf("Limit is %d, but is for NewFair; set the discipline's own Limit", cfg.Limit)
+	case cfg.Plan != nil:
+		c.Failf("Plan is set, but is for NewFair; set Class, and give the discipline its classes")
 	}
 	if err := c.Err(); err != nil {
 		return nil, err
 	}
-	h.room.init(q, seats)
+	r := &room{class: cfg.Class}
+	r.init(q, seats)
+	h.queue = r
 	return h, nil
 }
 
-// ServeHTTP waits for a seat and calls the inner handler, or sheds the request. If the inner handler panics,
-// the seat is freed and the panic goes on.
-func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	who := identity{flow: h.tenants.key(r)}
-	if h.class != nil {
-		who.class = h.class(r)
+// newHandler checks the fields that both constructors take, and returns a Handler that lacks only its queue.
+func newHandler(c *check.Config, inner http.Handler, cfg Config) (h *Handler, seats int) {
+	if inner == nil {
+		c.Failf("the handler is nil")
 	}
-	if h.room.crowded.Load() {
-		r = readAhead(r)
-	}
-	if verdict := h.room.wait(r.Context(), who, h.maxWait); !verdict.Accepted() {
-		h.shed(w, r, verdict)
-		return
-	}
-	defer h.room.release()
-	h.inner.ServeHTTP(w, r)
-}
-
-func (h *Handler) shed(w http.ResponseWriter, r *http.Request, why qdisc.Verdict) {
-	status := http.StatusServiceUnavailable
-	if why == qdisc.OverShare {
-		status = http.StatusTooManyRequests
-	}
-	w.Header().Set("Retry-After", h.retryAfter)
-	if bodyPending(r) {
-		// To keep the connection, net/http would hold the answer back until the body has arrived.
-		w.Header().Set("Connection", "close")
-	}
-	http.Error(w, http.StatusText(status), status)
+	seats = check.Field(c, "Concurrency", cfg.Concurrency, 100, 1, math.MaxInt32)
+	retryAfter := check.Field(c, "RetryAfter", cfg.RetryAfter, time.Second, 1, 24*time.Hour)
+	return &Handler{
+		inner:      inner,
+		tenants:    newTenants(c, cfg),
+		maxWait:    check.Field(c, "MaxWait", cfg.MaxWait, 10*time.Second, 1, math.MaxInt64),
+		retryAfter: strconv.Itoa(int(math.Ceil(retryAfter.Seconds()))),
+		closed:     make(chan struct{}),
+	}, seats
 }
 
 // Stats counts requests as packets of no bytes. Dequeued are those that got a seat, and Backlog those that
-// wait. One that gave up is dropped as [qdisc.Stale]. Flows is the discipline's figure. Stats takes no lock.
+// wait. One that gave up is dropped as [qdisc.Stale]. With NewFair, Flows is the number of tenants that
+// have a request running or waiting. Stats takes no lock.
 //
-// The discipline's own Stats count tickets, and so agree only on the backlog.
-func (h *Handler) Stats() qdisc.Stats { return h.room.stats() }
+// With New, Flows is the discipline's figure. The discipline's own Stats count tickets, and so agree only on the
+// backlog.
+func (h *Handler) Stats() qdisc.Stats { return h.queue.Stats() }
+
+// Histogram returns how long requests have waited for their seats. Those that got none are not in it. It takes
+// no lock.
+func (h *Handler) Histogram() delay.Histogram { return h.queue.Histogram() }
 
 // Close answers the waiting requests and all later ones with 503. It neither interrupts the running ones nor
 // waits for them, which [http.Server.Shutdown] does. It may be called more than once, and returns nil.
 func (h *Handler) Close() error {
-	h.room.close()
+	h.closing.Do(func() {
+		h.queue.Close()
+		close(h.closed)
+	})
 	return nil
 }

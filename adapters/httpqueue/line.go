@@ -2,8 +2,10 @@ package httpqueue
 
 import (
 	"slices"
+	"time"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/internal/stopwatch"
 )
 
 // scope is how wide a line is. Every waiter and every ticket stands in one line of each scope.
@@ -33,7 +35,12 @@ type entry struct {
 	lines [scopes]*line
 	links [scopes]struct{ prev, next *entry }
 
+	// watch is started by package delay, if that wraps the discipline. A waiter keeps its first ticket's.
+	watch stopwatch.Watch
+
 	// Only a waiter has these. The verdict is set once, as it leaves the lines.
+	room     *room
+	arrived  time.Time // set only if it has to sleep
 	verdict  qdisc.Verdict
 	answered bool
 	wake     chan struct{} // made only if it has to sleep

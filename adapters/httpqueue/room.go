@@ -3,36 +3,46 @@ package httpqueue
 import (
 	"context"
 	"math"
+	"net/http"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/delay"
 	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/stopwatch"
 )
 
 // ticketSize is the Meta.Size of every ticket.
 const ticketSize = 1514
 
 // Ticket is what the discipline holds for a waiting request. It keeps no reference to the request.
-type Ticket struct{ entry *entry }
+type Ticket struct {
+	watchHolder
+	entry *entry
+}
 
-// room is the seats and the waiting room.
+// watchHolder keeps the embedded field unexported.
+type watchHolder = stopwatch.Holder
+
+// room is the queue behind [New]: the seats, and a discipline for a waiting room.
 //
 // Whenever mu is free, the discipline holds one ticket for each waiter, and nobody waits while a seat is
-// free. The counts agree in total, though not for each tenant: one whose waiter gave up may have a vacant
-// ticket, and another is then short of one.
+// free, unless the discipline holds its tickets back. The counts agree in total, though not for each tenant:
+// one whose waiter gave up may have a vacant ticket, and another is then short of one.
 type room struct {
-	// crowded says that an arrival would have to wait. It is a hint, and is read without mu.
-	crowded atomic.Bool
+	class func(*http.Request) uint32 // or nil
 
 	mu        sync.Mutex
 	queue     qdisc.Discipline[Ticket]
+	throttler qdisc.Throttler // the queue, if it can hold tickets back
+	retry     *time.Timer     // ends such a hold
 	lines     lines
 	evictions []eviction // made by the discipline during the current call
 	freeSeats int
 	closed    bool
 	ledger    ledger.Ledger
+	waits     delay.Recorder
 }
 
 type eviction struct {
@@ -46,12 +56,25 @@ func (r *room) init(q qdisc.Discipline[Ticket], seats int) {
 	q.OnEvict(func(t Ticket, _ qdisc.Meta, why qdisc.Verdict) {
 		r.evictions = append(r.evictions, eviction{t.entry, why})
 	})
+	if t, ok := q.(qdisc.Throttler); ok && t.Throttles() {
+		r.throttler, r.retry = t, time.AfterFunc(math.MaxInt64, r.resume)
+		r.retry.Stop()
+		t.OnWake(r.resume)
+	}
 }
 
-// wait returns an accepted verdict with a seat, which the caller must release, or else why there is none.
-func (r *room) wait(ctx context.Context, who identity, maxWait time.Duration) qdisc.Verdict {
-	w := r.arrive(who, ctx.Err() != nil)
-	if w.wake == nil {
+func (r *room) enter(req *http.Request, tenant uint64) claim {
+	who := identity{flow: tenant}
+	if r.class != nil {
+		who.class = r.class(req)
+	}
+	return r.arrive(who, req.Context().Err() != nil)
+}
+
+func (w *entry) Waits() bool { return w.wake != nil }
+
+func (w *entry) Wait(ctx context.Context, maxWait time.Duration) qdisc.Verdict {
+	if !w.Waits() {
 		return w.verdict
 	}
 	timer := time.NewTimer(maxWait)
@@ -59,12 +82,14 @@ func (r *room) wait(ctx context.Context, who identity, maxWait time.Duration) qd
 	select {
 	case <-w.wake:
 	case <-timer.C:
-		r.giveUp(w)
+		w.room.giveUp(w)
 	case <-ctx.Done():
-		r.giveUp(w)
+		w.room.giveUp(w)
 	}
 	return w.verdict
 }
+
+func (w *entry) Release(context.Context) { w.room.release() }
 
 // arrive returns a waiter that has either its verdict, or a channel that is closed once it has.
 func (r *room) arrive(who identity, canceled bool) *entry {
@@ -76,15 +101,17 @@ func (r *room) arrive(who identity, canceled bool) *entry {
 	case canceled:
 		return r.refuse(qdisc.Stale)
 	}
-	if verdict := r.issue(who); !verdict.Accepted() && !r.reclaim(who, verdict) {
+	ticket, verdict := r.issue(who)
+	if !verdict.Accepted() && !r.reclaim(who, verdict) {
 		r.settle() // A refusal may come with evictions.
 		return r.refuse(verdict)
 	}
 	w := r.lines.add(who, waiters)
+	w.room, w.watch = r, ticket.watch
 	r.ledger.Enqueue(0)
 	r.settle()
 	if !w.answered {
-		w.wake = make(chan struct{})
+		w.wake, w.arrived = make(chan struct{}), time.Now()
 	}
 	return w
 }
@@ -95,13 +122,13 @@ func (r *room) refuse(why qdisc.Verdict) *entry {
 }
 
 // issue offers the discipline a new ticket.
-func (r *room) issue(who identity) qdisc.Verdict {
+func (r *room) issue(who identity) (*entry, qdisc.Verdict) {
 	t := r.lines.add(who, tickets)
-	verdict := r.queue.Enqueue(Ticket{t}, qdisc.Meta{Flow: who.flow, Class: who.class, Size: ticketSize})
+	verdict := r.queue.Enqueue(Ticket{stopwatch.Hold(&t.watch), t}, qdisc.Meta{Flow: who.flow, Class: who.class, Size: ticketSize})
 	if !verdict.Accepted() {
 		r.lines.remove(t, tickets)
 	}
-	return verdict
+	return t, verdict
 }
 
 // reclaim gives a second chance to an arrival that may have been refused on account of a vacant ticket of
@@ -118,7 +145,8 @@ func (r *room) reclaim(who identity, why qdisc.Verdict) bool {
 		return false
 	}
 	l.reclaims--
-	return r.issue(r.lines.displaced(s).who).Accepted()
+	_, verdict := r.issue(r.lines.displaced(s).who)
+	return verdict.Accepted()
 }
 
 // giveUp takes a waiter out, unless its verdict came first.
@@ -142,7 +170,14 @@ func (r *room) release() {
 	r.settle()
 }
 
-func (r *room) close() {
+// resume seats the waiters that the discipline has stopped holding back.
+func (r *room) resume() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.settle()
+}
+
+func (r *room) Close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.closed = true
@@ -150,12 +185,15 @@ func (r *room) close() {
 		r.answer(w, qdisc.Closed)
 	}
 	r.settle()
+	if r.retry != nil {
+		r.retry.Stop()
+	}
 }
 
 // settle restores the room's invariants. It ends, since every step takes out a waiter or a ticket, or else
 // gives a displaced waiter a ticket.
 func (r *room) settle() {
-	for all := &r.lines.all; ; {
+	for all, heldBack := &r.lines.all, false; ; {
 		r.applyEvictions()
 		switch {
 		case all.vacant() > 0:
@@ -164,19 +202,21 @@ func (r *room) settle() {
 		case all.vacant() < 0:
 			// A vacant ticket was evicted. Whether the displaced waiter may stay is for the discipline to say.
 			w := r.lines.displaced(ofTenant)
-			if verdict := r.issue(w.who); !verdict.Accepted() {
+			if _, verdict := r.issue(w.who); !verdict.Accepted() {
 				r.answer(w, verdict)
 			}
-		case r.freeSeats > 0 && all.waiters.len > 0:
-			r.seatNext()
+		case r.freeSeats > 0 && all.waiters.len > 0 && !heldBack:
+			if !r.seatNext() && r.throttler != nil {
+				heldBack = true
+				r.retry.Reset(r.throttler.RetryAfter())
+			}
 		default:
-			r.crowded.Store(r.freeSeats == 0 && !r.closed)
 			return
 		}
 	}
 }
 
-func (r *room) seatNext() {
+func (r *room) seatNext() bool {
 	t, _, ok := r.queue.Dequeue()
 	r.applyEvictions()
 	if ok {
@@ -184,6 +224,7 @@ func (r *room) seatNext() {
 		r.lines.remove(t.entry, tickets)
 		r.freeSeats--
 	}
+	return ok
 }
 
 // applyEvictions sheds a tenant's oldest waiter for each of its evicted tickets that was not vacant.
@@ -203,6 +244,12 @@ func (r *room) answer(w *entry, verdict qdisc.Verdict) {
 	r.lines.remove(w, waiters)
 	if verdict.Accepted() {
 		r.ledger.Dequeue(0)
+		w.watch.Stop()
+		var waited time.Duration
+		if w.Waits() {
+			waited = time.Since(w.arrived)
+		}
+		r.waits.Record(waited)
 	} else {
 		r.ledger.Evict(0, verdict)
 	}
@@ -212,8 +259,10 @@ func (r *room) answer(w *entry, verdict qdisc.Verdict) {
 	}
 }
 
-func (r *room) stats() qdisc.Stats {
+func (r *room) Stats() qdisc.Stats {
 	s := r.ledger.Stats()
 	s.Flows = r.queue.Stats().Flows
 	return s
 }
+
+func (r *room) Histogram() delay.Histogram { return r.waits.Histogram() }

@@ -87,7 +87,7 @@ func (b *bench) sweep() {
 
 // audit checks what must hold between calls, and that the room's memory follows the number of waiters.
 func (b *bench) audit() error {
-	n, s := len(b.waiting), b.stats()
+	n, s := len(b.waiting), b.Stats()
 	if b.queue.Len() != n || b.lines.all.tickets.len != n || b.lines.all.waiters.len != n || s.Backlog.Packets != uint64(n) {
 		return fmt.Errorf("%d wait, but the discipline holds %d, the lines are %+v and Stats is %+v", n, b.queue.Len(), b.lines.all, s)
 	}
@@ -144,7 +144,7 @@ func play(t *testing.T, subject int, script []byte) {
 		}
 		require.NoError(t, b.audit(), "step %d", step)
 	}
-	b.close()
+	b.Close()
 	b.sweep()
 	require.Empty(t, b.waiting)
 	require.NoError(t, b.audit())

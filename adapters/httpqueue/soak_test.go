@@ -16,7 +16,6 @@ import (
 
 	"github.com/qdisc/qdisc/adapters/httpqueue"
 	"github.com/qdisc/qdisc/internal/soaktest"
-	"github.com/qdisc/qdisc/spec"
 )
 
 const soakClients, soakEach, soakSeats = 32, 16, 4
@@ -31,10 +30,14 @@ type office struct {
 
 func newOffice(t *testing.T, line string) *office {
 	t.Helper()
-	q, err := spec.New[httpqueue.Ticket](line + " limit 16")
-	require.NoError(t, err)
+	q, cfg := parse(t, line+" limit 16", httpqueue.Config{
+		Concurrency: soakSeats,
+		MaxWait:     500 * time.Microsecond,
+		Tenant:      func(r *http.Request) string { return r.Host },
+	})
 	o := new(office)
-	o.Handler, err = httpqueue.New(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	var err error
+	o.Handler, err = newHandler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		if o.running.Add(1) > soakSeats {
 			t.Error("more requests run than there are seats")
 		}
@@ -44,11 +47,7 @@ func newOffice(t *testing.T, line string) *office {
 		if o.ran.Add(1)%64 == 0 {
 			panic(http.ErrAbortHandler)
 		}
-	}), q, httpqueue.Config{
-		Concurrency: soakSeats,
-		MaxWait:     500 * time.Microsecond,
-		Tenant:      func(r *http.Request) string { return r.Host },
-	})
+	}), q, cfg)
 	require.NoError(t, err)
 	return o
 }
@@ -105,25 +104,34 @@ func (o *office) load(t *testing.T, closeAt uint64) {
 	require.Zero(t, s.Backlog)
 }
 
-// TestSoak loads three Handlers throughout, and in each round another that is closed under its clients.
+// TestSoak loads four Handlers throughout, and in each round another that is closed under its clients.
 func TestSoak(t *testing.T) {
 	soaktest.CheckGoroutines(t)
-	lines := []string{"faba", "fqcodel target 100us interval 1ms", "choke"}
+	lines := []string{"faba", "fqcodel target 100us interval 1ms", "choke", fairLine}
 	var lasting []*office
 	for _, line := range lines {
 		lasting = append(lasting, newOffice(t, line))
 	}
-	rounds, ran, stale := 3*soaktest.Length(t), uint64(0), uint64(0)
+	for tenant := range 10_000 { // fills NewFair's memory of idle tenants, which is bounded
+		o := lasting[len(lasting)-1]
+		o.sent.Add(1)
+		o.get(t, "idle "+strconv.Itoa(tenant), false)
+	}
+	rounds, ran, stale := len(lines)*soaktest.Length(t), uint64(0), uint64(0)
 	count := func(o *office) { ran, stale = ran+o.ran.Load(), stale+o.Stats().Drops.Stale.Packets }
 	growth := soaktest.FlatHeap(t, rounds, func(round int) {
-		lasting[round%3].load(t, 0)
-		o := newOffice(t, lines[round%3])
+		lasting[round%len(lines)].load(t, 0)
+		o := newOffice(t, lines[round%len(lines)])
 		o.load(t, uint64(1+(round*97+200)%(soakClients*soakEach)))
 		count(o)
 	})
-	for _, o := range lasting {
+	for i, o := range lasting {
 		count(o)
-		assert.Equal(t, soakSeats, o.FreeSeats(), "no seat is lost or gained")
+		if lines[i] == fairLine {
+			assert.Zero(t, o.Stats().Flows, "no tenant keeps a seat")
+		} else {
+			assert.Equal(t, soakSeats, o.FreeSeats(), "no seat is lost or gained")
+		}
 	}
 	t.Logf("%d requests to %d Handlers: %d ran, %d gave up or waited too long; heap +%d bytes",
 		2*rounds*soakClients*soakEach, rounds+len(lasting), ran, stale, growth)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"hash/maphash"
 	"iter"
+	"net"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/qdisc/qdisc/flowkey"
 	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/hostaddr"
 )
 
 // tenants tells whose a request is.
@@ -19,11 +21,12 @@ type tenants struct {
 	names     maphash.Seed // a tenant may have picked its name, which flowkey's String is not meant for
 	addresses *flowkey.Hasher
 	proxies   []netip.Prefix
+	unix      bool // peers on a Unix socket are proxies
 	header    string
 }
 
 func newTenants(c *check.Config, cfg Config) tenants {
-	addresses, err := flowkey.New(flowkey.Config{By: flowkey.Source, IPv6Prefix: 64})
+	addresses, err := flowkey.New(flowkey.Config{By: flowkey.Source})
 	if err != nil {
 		c.Failf("%w", err)
 	}
@@ -31,12 +34,13 @@ func newTenants(c *check.Config, cfg Config) tenants {
 		name:      cfg.Tenant,
 		names:     maphash.MakeSeed(),
 		addresses: addresses,
+		unix:      cfg.TrustUnixSocket,
 		header:    http.CanonicalHeaderKey(cmp.Or(cfg.ForwardedHeader, "X-Forwarded-For")),
 	}
 	if strings.ContainsFunc(t.header, func(r rune) bool { return r <= ' ' || r > '~' || r == ':' || r == ',' }) {
 		c.Failf("ForwardedHeader is %q, want the name of one header", cfg.ForwardedHeader)
 	}
-	if cfg.ForwardedHeader != "" && len(cfg.TrustedProxies) == 0 {
+	if cfg.ForwardedHeader != "" && len(cfg.TrustedProxies) == 0 && !cfg.TrustUnixSocket {
 		c.Failf("ForwardedHeader is %q, but there are no TrustedProxies to take it from", cfg.ForwardedHeader)
 	}
 	for i, p := range cfg.TrustedProxies {
@@ -58,7 +62,7 @@ func (t *tenants) key(r *http.Request) uint64 {
 			return maphash.String(t.names, name)
 		}
 	}
-	return t.addresses.Addr(t.client(r))
+	return t.addresses.Addr(hostaddr.Prefix(t.client(r)).Addr())
 }
 
 // client follows the chain of trusted proxies backward. Whatever stands left of the first address that is
@@ -66,7 +70,7 @@ func (t *tenants) key(r *http.Request) uint64 {
 // counts as the proxy's own.
 func (t *tenants) client(r *http.Request) netip.Addr {
 	client := parseAddr(r.RemoteAddr)
-	if !t.trusted(client) {
+	if !t.trusted(client) && (!t.unix || !onUnixSocket(r)) {
 		return client
 	}
 	for _, list := range slices.Backward(r.Header[t.header]) {
@@ -88,6 +92,11 @@ func (t *tenants) client(r *http.Request) netip.Addr {
 
 func (t *tenants) trusted(addr netip.Addr) bool {
 	return slices.ContainsFunc(t.proxies, func(p netip.Prefix) bool { return p.Contains(addr) })
+}
+
+func onUnixSocket(r *http.Request) bool {
+	_, ok := r.Context().Value(http.LocalAddrContextKey).(*net.UnixAddr)
+	return ok
 }
 
 // parseAddr reads an IP address with or without a port, or returns the zero Addr. The port is not parsed,
