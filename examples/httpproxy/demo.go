@@ -24,11 +24,16 @@ const (
 
 	floodRate     = 10 * capacity
 	modestTenants = 5
-	modestRate    = capacity / 10
+	modestRate    = capacity / 20
+
+	slowRate = 16
+	slowTime = 20 * serviceTime
 
 	// maxInFlight bounds a tenant's connections if the machine stalls.
 	maxInFlight  = 2 * places
 	tenantHeader = "X-Tenant"
+
+	floodID, slowID = 0, 1 // The other tenants are modest.
 )
 
 // network is where the demonstration's servers listen.
@@ -56,56 +61,71 @@ func (n network) start(h http.Handler) (*url.URL, *http.Server, error) {
 
 func demo(ctx context.Context, n network, d time.Duration, out io.Writer) error {
 	fmt.Fprintf(out, "The backend serves %d requests a second, %d at a time, and %d more may wait.\n", capacity, seats, places)
-	fmt.Fprintf(out, "One tenant sends %d a second and %d modest ones send %d each, for %v through each queue.\n\n",
-		floodRate, modestTenants, modestRate, d)
+	fmt.Fprintf(out, "One tenant sends %d a second, one sends %d that take %v in place of %v,\n", floodRate, slowRate, slowTime, serviceTime)
+	fmt.Fprintf(out, "and %d modest ones send %d each, for %v through each queue.\n\n", modestTenants, modestRate, d)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Fprintln(table, "queue\ttenants\tsent\t200\t429\t503\tother\tsuccess\tmean time\t")
-	for _, name := range []string{"fifo", "faba"} {
-		flood, modest, err := trial(ctx, n, fmt.Sprint(name, " limit ", places), d)
+	for _, name := range []string{"fifo", "fair"} {
+		r, err := trial(ctx, n, name, d)
 		if err != nil {
 			return err
 		}
-		fmt.Fprintf(table, "%s\tflood\t%v\n%[1]s\tmodest\t%[3]v\n", name, flood, modest)
+		fmt.Fprintf(table, "%s\tflood\t%v\n%[1]s\tslow\t%[3]v\n%[1]s\tmodest\t%[4]v\n", name, &r.flood, &r.slow, &r.modest)
 	}
 	return table.Flush()
 }
 
-// trial sends the load through a new proxy, from its start until every request has been answered.
-func trial(ctx context.Context, n network, line string, d time.Duration) (flood, modest *tally, err error) {
+type results struct{ flood, slow, modest tally }
+
+func backendWork(_ http.ResponseWriter, r *http.Request) {
+	if r.Header.Get(tenantHeader) == fmt.Sprint(slowID) {
+		time.Sleep(slowTime)
+	} else {
+		time.Sleep(serviceTime)
+	}
+}
+
+// trial sends the load through a new proxy, from its start until every request has been answered. The queue is
+// "fair" for NewFair, or else the name of a discipline.
+func trial(ctx context.Context, n network, queue string, d time.Duration) (*results, error) {
 	transport := &http.Transport{DialContext: n.dial, MaxIdleConnsPerHost: 2 * maxInFlight}
 	defer transport.CloseIdleConnections()
-	backendURL, backend, err := n.start(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(serviceTime) }))
+	backendURL, backend, err := n.start(http.HandlerFunc(backendWork))
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer backend.Close()
 
-	o := options{backend: backendURL, qdisc: line, tenantHeader: tenantHeader, queue: httpqueue.Config{Concurrency: seats}}
-	q, err := newRoom(o)
-	if err != nil {
-		return nil, nil, err
+	o := options{backend: backendURL, tenantHeader: tenantHeader, queue: httpqueue.Config{Concurrency: seats}}
+	if queue == "fair" {
+		o.queue.Limit = places
+	} else {
+		o.qdisc = fmt.Sprint(queue, " limit ", places)
 	}
-	proxy, err := newProxy(o, q, transport)
+	proxy, _, err := newProxy(o, transport)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	proxyURL, front, err := n.start(proxy)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer front.Close()
 
-	flood, modest = new(tally), new(tally)
+	r := new(results)
 	var tenants sync.WaitGroup
-	for id := range 1 + modestTenants {
-		t := tenant{id: id, rate: modestRate, transport: transport, url: proxyURL, tally: modest}
-		if id == 0 {
-			t.rate, t.tally = floodRate, flood
+	for id := range 2 + modestTenants {
+		t := tenant{id: id, rate: modestRate, transport: transport, url: proxyURL, tally: &r.modest}
+		switch id {
+		case floodID:
+			t.rate, t.tally = floodRate, &r.flood
+		case slowID:
+			t.rate, t.tally = slowRate, &r.slow
 		}
 		tenants.Go(func() { t.send(ctx, d) })
 	}
 	tenants.Wait()
-	return flood, modest, ctx.Err()
+	return r, ctx.Err()
 }
 
 // tenant sends requests at random times, whatever becomes of them.

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"net"
 	"strings"
 	"sync"
@@ -62,28 +61,29 @@ func inMemory() network {
 func TestModestTenantsSurviveAFlood(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const seconds = 3
-		flood, modest, err := trial(t.Context(), inMemory(), fmt.Sprint("faba seed 1 limit ", places), seconds*time.Second)
+		r, err := trial(t.Context(), inMemory(), "fair", seconds*time.Second)
 		require.NoError(t, err)
-		assert.InEpsilon(t, 10*capacity*seconds, flood.sent, 0.05)
-		assert.GreaterOrEqual(t, modest.success(), 0.99)
-		assert.GreaterOrEqual(t, flood.ok+modest.ok, capacity*seconds, "the backend is kept busy")
-		assert.Greater(t, flood.tooMany, flood.sent*9/10)
+		assert.InEpsilon(t, 10*capacity*seconds, r.flood.sent, 0.05)
+		assert.Equal(t, r.modest.sent, r.modest.ok)
+		assert.Less(t, r.modest.took/time.Duration(r.modest.ok), 2*serviceTime)
+		assert.Greater(t, r.flood.ok, capacity*seconds/4)
+		assert.Greater(t, r.flood.tooMany, r.flood.sent*9/10)
 	})
 }
 
 func TestFIFOFailsThem(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		_, modest, err := trial(t.Context(), inMemory(), fmt.Sprint("fifo limit ", places), time.Second)
+		r, err := trial(t.Context(), inMemory(), "fifo", time.Second)
 		require.NoError(t, err)
-		assert.Less(t, modest.success(), 0.3)
-		assert.Equal(t, modest.sent, modest.ok+modest.unavailable)
+		assert.Less(t, r.modest.success(), 0.3)
+		assert.Equal(t, r.modest.sent, r.modest.ok+r.modest.unavailable)
 	})
 }
 
 func TestDemoOnLoopback(t *testing.T) {
 	var out strings.Builder
 	require.NoError(t, demo(t.Context(), loopback(), 100*time.Millisecond, &out))
-	for _, row := range []string{"fifo +flood", "fifo +modest", "faba +flood", "faba +modest"} {
+	for _, row := range []string{"fifo +flood", "fifo +modest", "fair +flood", "fair +slow", "fair +modest"} {
 		assert.Regexp(t, row+`( +\d+){4} +0 +[\d.]+%`, out.String(), "every request gets 200, 429 or 503")
 	}
 }

@@ -1,9 +1,9 @@
 // Httpproxy is a reverse proxy that shares a backend fairly among tenants.
 //
-// With no arguments it runs a demonstration on loopback: one tenant sends ten times what the backend can
-// take, first through a plain FIFO and then through FABA. With -backend it is a proxy:
+// With no arguments it runs a demonstration on loopback: one tenant floods the backend and another
+// sends slow requests, first through a plain FIFO and then through httpqueue.NewFair. With -backend it is a proxy:
 //
-//	httpproxy -backend http://127.0.0.1:3000 -concurrency 16 -qdisc "faba limit 200" -metrics 9100
+//	httpproxy -backend http://127.0.0.1:3000 -concurrency 16 -metrics 9100
 package main
 
 import (
@@ -52,6 +52,7 @@ type options struct {
 	backend         *url.URL
 	qdisc           string
 	tenantHeader    string
+	maxSeats        int
 	queue           httpqueue.Config
 }
 
@@ -60,13 +61,15 @@ func parseFlags(args []string, out io.Writer) (options, error) {
 	flags := flag.NewFlagSet("httpproxy", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.Func("backend", "the `URL` to forward to (required)", o.setBackend)
-	flags.StringVar(&o.listen, "listen", "127.0.0.1:8080", "the `address` to listen on")
-	flags.StringVar(&o.qdisc, "qdisc", "faba limit 200", "the waiting room, as a tc-style `line`")
+	flags.StringVar(&o.listen, "listen", "127.0.0.1:8080", "the `address` to listen on, or unix:PATH")
+	flags.StringVar(&o.qdisc, "qdisc", "", "wait in this discipline, given as a tc-style `line`, and share requests in place of time")
+	flags.IntVar(&o.queue.Limit, "limit", 0, "the most requests that wait (default 10 × -concurrency, and at least 1000)")
+	flags.IntVar(&o.maxSeats, "max-seats", 0, "the most requests of one tenant at the backend at once (default no cap)")
 	flags.IntVar(&o.queue.Concurrency, "concurrency", 16, "the most requests at the backend at once")
 	flags.DurationVar(&o.queue.MaxWait, "max-wait", 10*time.Second, "the longest that a request waits")
 	flags.StringVar(&o.tenantHeader, "tenant-header", "",
 		"take the tenant from this `header`, which clients must not be able to forge, in place of their address")
-	flags.Func("trusted-proxies", "addresses or `prefixes`, with commas between, whose -forwarded-header is believed", o.addProxies)
+	flags.Func("trusted-proxies", "addresses, `prefixes` or the word unix, with commas between, whose -forwarded-header is believed", o.addProxies)
 	flags.StringVar(&o.queue.ForwardedHeader, "forwarded-header", "", "the `header` that trusted proxies add to (default X-Forwarded-For)")
 	flags.StringVar(&o.metrics, "metrics", "", metrics.Usage)
 
@@ -85,6 +88,10 @@ func parseFlags(args []string, out io.Writer) (options, error) {
 		return o, errors.New("-backend is required; for the demonstration, give no arguments")
 	case o.queue.Concurrency < 1 || o.queue.MaxWait <= 0:
 		return o, errors.New("-concurrency and -max-wait must be above 0")
+	case o.queue.Limit < 0 || o.maxSeats < 0:
+		return o, errors.New("-limit and -max-seats must not be negative")
+	case o.qdisc != "" && (o.queue.Limit > 0 || o.maxSeats > 0):
+		return o, errors.New("-limit and -max-seats do not go with -qdisc, whose line has its own limit")
 	}
 	return o, nil
 }
@@ -100,7 +107,10 @@ func (o *options) setBackend(s string) error {
 
 func (o *options) addProxies(list string) error {
 	for s := range strings.SplitSeq(list, ",") {
-		s = strings.TrimSpace(s)
+		if s = strings.TrimSpace(s); strings.EqualFold(s, "unix") {
+			o.queue.TrustUnixSocket = true
+			continue
+		}
 		prefix, err := netip.ParsePrefix(s)
 		if addr, notAddr := netip.ParseAddr(s); notAddr == nil {
 			prefix, err = addr.Prefix(addr.BitLen())

@@ -29,6 +29,12 @@ func get(url string) string {
 }
 
 func TestProxyFromStartToShutdown(t *testing.T) {
+	t.Run("NewFair", func(t *testing.T) { fromStartToShutdown(t, "-limit=1", "429") })
+	t.Run("New", func(t *testing.T) { fromStartToShutdown(t, "-qdisc=fifo limit 1", "503") })
+}
+
+func fromStartToShutdown(t *testing.T, roomForOne, refusal string) {
+	t.Helper()
 	held, freed := make(chan struct{}), make(chan struct{})
 	backend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/hold" {
@@ -49,7 +55,7 @@ func TestProxyFromStartToShutdown(t *testing.T) {
 		defer out.Close()
 		ended <- run(ctx, []string{
 			"-backend", backend.URL, "-listen", "127.0.0.1:0", "-metrics", "0",
-			"-concurrency", "1", "-qdisc", "fifo limit 1", "-max-wait", "1h",
+			"-concurrency", "1", roomForOne, "-max-wait", "1h",
 		}, out)
 	}()
 	lines := bufio.NewScanner(printed)
@@ -67,7 +73,7 @@ func TestProxyFromStartToShutdown(t *testing.T) {
 	require.Eventually(t, func() bool {
 		return strings.Contains(get(metrics), `qdisc_backlog_packets{queue="requests"} 1`)
 	}, 20*time.Second, 5*time.Millisecond)
-	assert.Contains(t, get(proxy), "503")
+	assert.Contains(t, get(proxy), refusal)
 	assert.Contains(t, get(metrics), `qdisc_delay_seconds_count{queue="requests"} 2`)
 
 	stop()
@@ -87,6 +93,8 @@ func TestFlags(t *testing.T) {
 		"want a URL":            {"-backend", "localhost:3000"},
 		"needs quotes":          {"-qdisc", "faba", "limit", "10"},
 		"unknown discipline":    {"-qdisc", "nonsense"},
+		"not be negative":       {"-max-seats", "-1"},
+		"do not go with":        {"-qdisc", "faba", "-limit", "5"},
 		"above 0":               {"-concurrency", "0"},
 		"loopback":              {"-metrics", "nonsense"},
 		"neither an address":    {"-trusted-proxies", "10.0.0.0/33"},

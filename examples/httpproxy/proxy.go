@@ -8,9 +8,11 @@ import (
 	"net"
 	"net/http"
 	"net/http/httputil"
+	"strings"
 	"time"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/fairsem"
 	"github.com/qdisc/qdisc/adapters/httpqueue"
 	"github.com/qdisc/qdisc/delay"
 	"github.com/qdisc/qdisc/examples/internal/metrics"
@@ -20,16 +22,19 @@ import (
 // grace is how long running requests have to finish once the proxy is told to stop.
 const grace = 10 * time.Second
 
-// newProxy puts a waiting room in front of a reverse proxy.
-func newProxy(o options, q qdisc.Discipline[httpqueue.Ticket], transport http.RoundTripper) (*httpqueue.Handler, error) {
+// newProxy puts a waiting room in front of a reverse proxy. With -qdisc it also returns the discipline.
+func newProxy(o options, transport http.RoundTripper) (*httpqueue.Handler, qdisc.Discipline[httpqueue.Ticket], error) {
 	if o.tenantHeader != "" {
 		o.queue.Tenant = func(r *http.Request) string { return r.Header.Get(o.tenantHeader) }
 	}
-	return httpqueue.New(&httputil.ReverseProxy{
+	if o.maxSeats > 0 {
+		o.queue.Plan = func(*http.Request) fairsem.Plan { return fairsem.Plan{MaxSeats: o.maxSeats} }
+	}
+	proxy := &httputil.ReverseProxy{
 		Transport: transport,
 		Rewrite: func(r *httputil.ProxyRequest) {
 			r.SetURL(o.backend)
-			r.SetXForwarded()
+			setForwarded(r, o.queue)
 		},
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
 			if r.Context().Err() == nil { // A client that hangs up is no fault of the backend's.
@@ -37,7 +42,17 @@ func newProxy(o options, q qdisc.Discipline[httpqueue.Ticket], transport http.Ro
 			}
 			w.WriteHeader(http.StatusBadGateway)
 		},
-	}, q, o.queue)
+	}
+	if o.qdisc == "" {
+		h, err := httpqueue.NewFair(proxy, o.queue)
+		return h, nil, err
+	}
+	q, err := newRoom(o)
+	if err != nil {
+		return nil, nil, err
+	}
+	h, err := httpqueue.New(proxy, q, o.queue)
+	return h, q, err
 }
 
 // newRoom builds the discipline, and times it only if somebody can see the result.
@@ -52,16 +67,26 @@ func newRoom(o options) (qdisc.Discipline[httpqueue.Ticket], error) {
 	return delay.New(q, delay.Config{})
 }
 
+// newServer returns a server for HTTP/1, and for HTTP/2 without TLS as load balancers speak it.
 func newServer(h http.Handler) *http.Server {
-	return &http.Server{Handler: h, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 5 * time.Minute, IdleTimeout: time.Minute}
+	s := &http.Server{Handler: h, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 5 * time.Minute, IdleTimeout: time.Minute}
+	s.Protocols = new(http.Protocols)
+	s.Protocols.SetHTTP1(true)
+	s.Protocols.SetUnencryptedHTTP2(true)
+	httpqueue.ConfigureServer(s)
+	return s
+}
+
+// splitAddress returns the network and the address that a value of -listen stands for.
+func splitAddress(listen string) (network, address string) {
+	if path, ok := strings.CutPrefix(listen, "unix:"); ok {
+		return "unix", path
+	}
+	return "tcp", listen
 }
 
 // serve runs the proxy until ctx ends. Then it sheds the requests that wait, and lets the others finish.
 func serve(ctx context.Context, o options, out io.Writer) error {
-	q, err := newRoom(o)
-	if err != nil {
-		return err
-	}
 	transport := &http.Transport{
 		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
 		TLSHandshakeTimeout: 10 * time.Second,
@@ -69,7 +94,7 @@ func serve(ctx context.Context, o options, out io.Writer) error {
 		IdleConnTimeout:     time.Minute,
 	}
 	defer transport.CloseIdleConnections()
-	proxy, err := newProxy(o, q, transport)
+	proxy, q, err := newProxy(o, transport)
 	if err != nil {
 		return err
 	}
@@ -78,11 +103,15 @@ func serve(ctx context.Context, o options, out io.Writer) error {
 		return err
 	}
 	defer stopMetrics()
-	listener, err := net.Listen("tcp", o.listen)
+	listener, err := net.Listen(splitAddress(o.listen))
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "proxy on http://%s for %s\n", listener.Addr(), o.backend.Redacted())
+	scheme := "http://"
+	if listener.Addr().Network() == "unix" {
+		scheme = "unix:"
+	}
+	fmt.Fprintf(out, "proxy on %s%s for %s\n", scheme, listener.Addr(), o.backend.Redacted())
 	if metricsURL != "" {
 		fmt.Fprintln(out, "metrics on", metricsURL)
 	}
