@@ -182,7 +182,8 @@ func TestSharesInTheCallersUnits(t *testing.T) {
 					workers.Go(func() {
 						for tenant, n := worker%2, 1; time.Since(start) < 2*time.Minute; n++ {
 							seat, err := s.Acquire(t.Context(), fmt.Sprint(tenant))
-							if !assert.NoError(t, err) {
+							if err != nil {
+								t.Error(err)
 								return
 							}
 							time.Sleep(tc.lengths[tenant] + time.Duration(worker))
