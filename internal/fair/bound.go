@@ -1,0 +1,21 @@
+package fair
+
+// Bound cuts a node's credit and debt down to the given amounts, from 0 to MaxCost, whether it is waiting or not. It
+// is for a caller whose unit of work has shrunk, so that an old balance would take far too long to work off.
+func (t *Turns[V]) Bound(n *Node[V], credit, debt int64) {
+	balance := t.Balance(n)
+	if bounded := max(min(balance, credit), -debt); bounded != balance {
+		t.move(n, -bounded*int64(n.stride))
+	}
+}
+
+// Bound is [Turns.Bound] for a tenant. It leaves the ceiling's debt as it is.
+func (s *Scheduler[V]) Bound(t *Tenant[V], credit, debt int64) {
+	if !t.parked {
+		s.Turns.Bound(&t.node, credit, debt)
+		return
+	}
+	s.timers.remove(t)
+	s.Turns.Bound(&t.node, credit, debt)
+	s.timers.add(t)
+}
