@@ -1,0 +1,26 @@
+// Package stream shares bandwidth fairly among the users of TCP connections, or of any reader or writer. Senders
+// block until their turn, and nothing is dropped.
+//
+// Choose it where a proxy or a file server would otherwise share one rate.Limiter, under which a user with 20
+// connections gets 20 shares. For datagrams, use adapters/packetconn: this package splits writes, so it does not
+// keep message boundaries.
+//
+// A [Link] is one direction of one link. Its users share its rate in bytes, by weight and each up to its ceiling,
+// whatever their number of connections and the size of their writes. A user's connections share its part equally.
+// What one leaves unused goes to the others.
+//
+// # Turns
+//
+// A large write leaves in pieces of one quantum: about 1 ms of the link's rate or 4 ms of the user's ceiling,
+// whichever is less. At low rates that is stretched to fill a 1,400-byte segment, up to 25 ms. A quantum is at
+// most 256 KiB. A small write on a connection that has been quiet, such as a ping or a keystroke, goes at once, and
+// the next turn comes that much later.
+//
+// An idle link saves up 1 ms of sending. On a busy one, time that is lost to a late timer or a slow sender is made up,
+// to 25 ms.
+//
+// # Cost
+//
+// A Link has one lock and one timer, and no goroutine of its own. It allocates for a new user, and when a user
+// first has two calls in progress, but not for a write. It never holds the lock while it calls a wrapped connection.
+package stream

@@ -1,0 +1,51 @@
+package stream
+
+import "net"
+
+// shapedConn is a writeConn or a readConn.
+type shapedConn interface {
+	net.Conn
+	NetConn() net.Conn
+
+	// stopWrites ends the wait of any write, and fails later ones.
+	stopWrites()
+}
+
+type closeWriter interface{ CloseWrite() error }
+
+type closeReader interface{ CloseRead() error }
+
+// withHalfClose gives shaped the CloseWrite and CloseRead methods that inner has, and no others. Proxies
+// test for CloseWrite and fall back on Close, so a method that could only fail would leave the peer waiting.
+func withHalfClose(shaped shapedConn, inner net.Conn) net.Conn {
+	_, canWrite := inner.(closeWriter)
+	_, canRead := inner.(closeReader)
+	switch {
+	case canWrite && canRead:
+		return closeBothConn{closeWriteConn{shaped}}
+	case canWrite:
+		return closeWriteConn{shaped}
+	case canRead:
+		return closeReadConn{shaped}
+	default:
+		return shaped
+	}
+}
+
+type closeWriteConn struct{ shapedConn }
+
+func (c closeWriteConn) CloseWrite() error {
+	err := c.NetConn().(closeWriter).CloseWrite()
+	if err == nil {
+		c.stopWrites()
+	}
+	return err
+}
+
+type closeReadConn struct{ shapedConn }
+
+func (c closeReadConn) CloseRead() error { return c.NetConn().(closeReader).CloseRead() }
+
+type closeBothConn struct{ closeWriteConn }
+
+func (c closeBothConn) CloseRead() error { return closeReadConn(c.closeWriteConn).CloseRead() }

@@ -1,0 +1,84 @@
+package stream
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"sync"
+)
+
+// Reader returns r with its reads shaped, as one of the user's connections.
+//
+// A Read takes at most one turn's worth from r, and returns those bytes when their turn comes. So it pays
+// for the bytes that came, whatever the size of its buffer, and a reader that is waiting for data costs
+// nothing. If a deadline ends the wait, the bytes are kept for the next Read.
+func (l *Link) Reader(r io.Reader, user string) io.Reader {
+	return &reader{src: r, sender: sender{link: l, name: user}}
+}
+
+type reader struct {
+	mu      sync.Mutex // held for a whole Read
+	src     io.Reader
+	limit   int      // the most to ask of src: the user's quantum at the last turn, or 0 before the first
+	pending *pending // nil unless a wait was cut short, or the quantum shrank during a Read
+	sender
+}
+
+// pending is what has been read from the source and has not had its turn.
+type pending struct {
+	data []byte
+	err  error // what the source returned with it
+}
+
+func (r *reader) Read(p []byte) (int, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case len(p) == 0 && r.pending == nil:
+		return r.src.Read(p)
+	case len(p) == 0:
+		return 0, nil
+	case r.pending != nil:
+		return r.readPending(p)
+	case r.link.closed.Load():
+		return 0, ErrClosed
+	case r.limit == 0:
+		r.link.mu.Lock()
+		r.limit = r.link.quantumOf(r.link.userOf(&r.sender))
+		r.link.mu.Unlock()
+	}
+
+	n, srcErr := r.src.Read(p[:min(len(p), r.limit)])
+	if n <= 0 {
+		return n, srcErr
+	}
+	granted, err := r.takeTurn(n)
+	if granted < n {
+		r.pending = &pending{data: bytes.Clone(p[granted:n]), err: srcErr}
+		return granted, err
+	}
+	return n, srcErr
+}
+
+func (r *reader) readPending(p []byte) (int, error) {
+	rest := r.pending
+	n, err := r.takeTurn(min(len(p), len(rest.data)))
+	copy(p, rest.data[:n])
+	if rest.data = rest.data[n:]; len(rest.data) == 0 {
+		r.pending, err = nil, rest.err
+	}
+	return n, err
+}
+
+// takeTurn waits for one turn, and returns how many of n bytes may pass in it.
+func (r *reader) takeTurn(n int) (granted int, err error) {
+	l := r.link
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	u := l.begin(&r.sender, n)
+	granted, err = l.acquire(context.Background(), &r.sender, n)
+	l.countSent(u, granted)
+	l.end(u, n-granted)
+	r.limit = l.quantumOf(u)
+	return granted, err
+}

@@ -1,0 +1,32 @@
+package stream
+
+import "sync"
+
+// spares recycles values under the Link's lock. It keeps a few for good, so that light use never allocates again,
+// and leaves the rest to a sync.Pool, so that the memory of a peak is given back.
+type spares[T any] struct {
+	kept     [32]*T
+	count    int
+	overflow sync.Pool
+}
+
+// get returns a value that was put, or else a zero one.
+func (s *spares[T]) get() *T {
+	if s.count > 0 {
+		s.count--
+		return s.kept[s.count]
+	}
+	if v, ok := s.overflow.Get().(*T); ok {
+		return v
+	}
+	return new(T)
+}
+
+func (s *spares[T]) put(v *T) {
+	if s.count == len(s.kept) {
+		s.overflow.Put(v)
+		return
+	}
+	s.kept[s.count] = v
+	s.count++
+}
