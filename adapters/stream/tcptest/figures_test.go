@@ -179,7 +179,7 @@ func BenchmarkCeiling(b *testing.B) {
 // BenchmarkOverhead reports the throughput of connections under a limit that they do not reach, as a percentage of
 // that of bare ones. The same connections alternate between bare and wrapped, so the machine's drift cancels out.
 func BenchmarkOverhead(b *testing.B) {
-	const rate, rounds, slice = 400 * qdisc.Gbit, 15, 100 * time.Millisecond
+	const rate, minRounds = 400 * qdisc.Gbit, 5
 	for _, conns := range []int{1, 1000} {
 		for _, size := range []int{64, 1400, copySize} {
 			for _, by := range []string{"writes", "reads", "limiter"} {
@@ -194,19 +194,20 @@ func BenchmarkOverhead(b *testing.B) {
 						p.src, p.dst = wrap(src, dst, strconv.Itoa(i%100))
 						wrapped = append(wrapped, p)
 					}
-					total := 1 << 20
-					for transfer(b, bare, size, total) < slice {
-						total += total / 2
-					}
+					writes := max(20, 2000/conns)
+					transfer(b, wrapped, size, writes)
 					var ratios, speeds []float64
-					for range rounds {
-						without, with := transfer(b, bare, size, total), transfer(b, wrapped, size, total)
-						ratios, speeds = append(ratios, 100*without.Seconds()/with.Seconds()), append(speeds, 8*float64(total)/without.Seconds())
+					for start := time.Now(); time.Since(start) < span || len(ratios) < minRounds; {
+						without, with := transfer(b, bare, size, writes), transfer(b, wrapped, size, writes)
+						with += transfer(b, wrapped, size, writes)
+						without += transfer(b, bare, size, writes)
+						ratios = append(ratios, 100*without.Seconds()/with.Seconds())
+						speeds = append(speeds, 2*8*float64(conns*writes)*float64(size)/without.Seconds())
 					}
 					slices.Sort(ratios)
 					slices.Sort(speeds)
-					b.ReportMetric(ratios[rounds/2], "kept-%")
-					b.ReportMetric(speeds[rounds/2]/1e9, "bare-Gbit/s")
+					b.ReportMetric(ratios[len(ratios)/2], "kept-%")
+					b.ReportMetric(speeds[len(speeds)/2]/1e9, "bare-Gbit/s")
 					b.ReportMetric(0, "ns/op")
 				})
 			}
@@ -219,9 +220,9 @@ type pair struct {
 	buf      []byte
 }
 
-// transfer returns how long it takes to send about total bytes, split among the pairs, in writes of one size.
-func transfer(b *testing.B, pairs []pair, size, total int) time.Duration {
-	writes, p, start := max(total/size/len(pairs), 1), make([]byte, size), time.Now()
+// transfer returns how long it takes each pair to carry a number of writes of one size.
+func transfer(b *testing.B, pairs []pair, size, writes int) time.Duration {
+	p, start := make([]byte, size), time.Now()
 	done := make(chan error, 2*len(pairs))
 	for _, c := range pairs {
 		go func() {
@@ -233,8 +234,10 @@ func transfer(b *testing.B, pairs []pair, size, total int) time.Duration {
 		}()
 		go func() {
 			var err error
-			for left, n := writes*size, 0; left > 0 && err == nil; left -= n {
+			for left := writes * size; left > 0 && err == nil; {
+				var n int
 				n, err = c.dst.Read(c.buf)
+				left -= n
 			}
 			done <- err
 		}()

@@ -143,7 +143,8 @@ func TestSOCKSUsersGetEqualShares(t *testing.T) {
 		for i, user := range users {
 			received = append(received, new(atomic.Int64))
 			for range userConns[i] {
-				go drain(login(t, "127.0.0.1:1080", via, user, "127.0.0.1:80"), received[i])
+				c := login(t, "127.0.0.1:1080", via, user, "127.0.0.1:80")
+				go drain(c, received[i])
 			}
 		}
 		assert.InEpsilonSlice(t, []float64{5e6, 5e6, 5e6, 5e6}, rates(time.Second, received...), 0.01)
