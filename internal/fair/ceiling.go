@@ -17,9 +17,11 @@ const (
 )
 
 const (
-	fractionBits = 24            // of a nanosecond
-	never        = math.MaxInt64 // a time that is not reached
-	longestDebt  = 1 << 61       // 73 years, which cannot overflow when added to a time
+	fractionBits   = 24 // of a nanosecond
+	slackBytesBits = 6  // see Allows
+	slackTimeBits  = 18
+	never          = math.MaxInt64 // a time that is not reached
+	longestDebt    = 1 << 61       // 73 years, which cannot overflow when added to a time
 )
 
 // Ceiling is a token bucket that runs a debt: work is paid for after it is done, and more may be done once the debt
@@ -54,9 +56,14 @@ func (c *Ceiling) timeFor(bytes int64, fraction uint32) (time.Duration, uint32) 
 	return time.Duration(hi<<(64-fractionBits) | lo>>fractionBits), uint32(lo & (1<<fractionBits - 1))
 }
 
-// Allows reports whether the debt is paid off, to within the 16 µs tick of the scheduler's timers.
-func (c *Ceiling) Allows(now time.Duration) bool {
-	return c.perByte == 0 || tick(c.paidAt) <= tick(now)
+// Allows reports whether the debt is paid off, to within 64 bytes and at most 262 µs.
+func (c *Ceiling) Allows(now time.Duration) bool { return c.perByte == 0 || c.dueAt() <= now }
+
+// dueAt rounds paidAt down to a power of two of nanoseconds, so that tenants fall due together and move less often
+// in the timer wheel. What is left of a debt stays owed.
+func (c *Ceiling) dueAt() time.Duration {
+	shift := min(bits.Len64(c.perByte>>(fractionBits-slackBytesBits+1)), slackTimeBits)
+	return c.paidAt >> shift << shift
 }
 
 // Debt returns the bytes that are still to be paid for, or 0.

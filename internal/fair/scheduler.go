@@ -37,8 +37,11 @@ func (t *Tenant[V]) Waiting() bool { return t.node.Waiting() }
 // Parked reports whether the tenant is waiting for its ceiling, as of the latest [Scheduler.Next].
 func (t *Tenant[V]) Parked() bool { return t.parked }
 
+// InverseWeight returns 1 over the tenant's weight, to within 0.05%.
+func (t *Tenant[V]) InverseWeight() float64 { return float64(t.node.stride) / (1 << strideBits) }
+
 // Scheduler shares a link's bytes among waiting tenants by weight, each up to its ceiling. The times given to it
-// run from 0 to 2⁶² ns and never step back, as those of a clock.Steady. The zero value is ready, and takes 10 KB.
+// run from 0 to 2⁶² ns and never step back, as those of a clock.Steady. The zero value is ready, and takes 12 KB.
 type Scheduler[V any] struct {
 	// Turns orders the tenants that are under their ceilings. The caller may set its Quantum and Credit, and call
 	// its Reserve and Len.
@@ -114,7 +117,7 @@ func (s *Scheduler[V]) RetryAfter(now time.Duration) time.Duration {
 	if s.Turns.Len() > 0 || s.timers.count == 0 {
 		return 0
 	}
-	return max(time.Duration(s.timers.next<<tickBits)-now, 0)
+	return max(s.timers.next-now, 0)
 }
 
 // Charge counts bytes against a tenant's share and ceiling, whether it is waiting or not. A negative number is a refund.

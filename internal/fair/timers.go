@@ -6,20 +6,17 @@ import (
 )
 
 const (
-	tickBits  = 14 // a tick is 16 µs
 	levelBits = 6
 	perLevel  = 1 << levelBits
-	levels    = (63 - tickBits + levelBits - 1) / levelBits
+	levels    = (63 + levelBits - 1) / levelBits
 )
 
-func tick(t time.Duration) int64 { return int64(t >> tickBits) }
-
 // timers is a hierarchical timing wheel (Varghese and Lauck) of the tenants that wait for their ceilings. A tenant
-// is filed under the highest base-64 digit in which its tick differs from base, and moves down at most once a level.
+// is filed under the highest base-64 digit in which its time differs from base, and moves down at most once a level.
 type timers[V any] struct {
 	count int
-	next  int64 // no tenant is due before this tick; of no meaning while count is 0
-	base  int64 // the tick of the latest expiry
+	next  time.Duration // no tenant is due before this; of no meaning while count is 0
+	base  time.Duration // the time of the latest expiry
 
 	usedLevels uint
 	used       [levels]uint64
@@ -28,12 +25,12 @@ type timers[V any] struct {
 
 type timerSlot[V any] struct {
 	list[*Tenant[V]]
-	earliest int64 // the first tick filed since the list was empty
+	earliest time.Duration // the earliest time filed since the list was empty
 }
 
 // add files a tenant whose debt lasts past the latest time given to expire.
 func (w *timers[V]) add(t *Tenant[V]) {
-	due := tick(t.Ceiling.paidAt)
+	due := t.Ceiling.dueAt()
 	level := uint(bits.Len64(uint64(due^w.base)|1)-1) / levelBits
 	digit := uint(due>>(level*levelBits)) % perLevel
 	t.node.slot = uint16(level*perLevel + digit)
@@ -78,7 +75,7 @@ func (w *timers[V]) first() uint {
 }
 
 // due reports whether expire has work to do.
-func (w *timers[V]) due(now time.Duration) bool { return w.count > 0 && w.next <= tick(now) }
+func (w *timers[V]) due(now time.Duration) bool { return w.count > 0 && w.next <= now }
 
 // expire moves the tenants whose debts are paid off to turns.
 func (w *timers[V]) expire(now time.Duration, turns *Turns[*Tenant[V]]) {
