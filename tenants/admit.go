@@ -108,7 +108,7 @@ func (q *Queue[T]) admit(class uint32, now time.Duration) *tenant {
 // start sets up a zero tenant, which has used some bytes of its share.
 func (s *state) start(t *tenant, id flowtable.ID, plan Plan, used int64, now time.Duration) {
 	s.serial++
-	t.serial, t.id, t.weight = s.serial, id, int32(plan.Weight)
+	t.serial, t.id = s.serial, id
 	t.flows.Quantum, t.flows.Credit = codel.FullPacket, codel.FullPacket
 	t.flows.UseLists(&t.flowLists)
 	s.sched.Init(&t.turn, t, plan.Weight, 0, now)

@@ -36,7 +36,7 @@ type Config struct {
 	Clock qdisc.Clock
 
 	// Target is the standing delay that CoDel accepts, less than Interval. The default is a twentieth of
-	// Interval: 5 ms. It is raised for a tenant with a low ceiling.
+	// Interval: 5 ms. It is raised for a tenant that has a low ceiling, or that drops keep from its share.
 	Target time.Duration
 
 	// Interval is how long the delay must stay above Target before the first drop, from 1 µs to an hour.

@@ -85,7 +85,6 @@ func (q *Queue[T]) applyChanges(now time.Duration) {
 			d.mu.Unlock()
 		case planned:
 			q.enroll(t, noRoster)
-			t.weight = int32(plan.Weight)
 			q.sched.SetPlan(&t.turn, plan.Weight, plan.Max, now)
 			q.pool.changed(t)
 		}

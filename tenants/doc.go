@@ -36,6 +36,9 @@
 //   - CoDel never drops from a flow that has no more than one full packet left.
 //   - Under a low ceiling, Target is raised to the time of 1.5 full packets, and Interval by as much and to at least
 //     twice Target, as in cake.
+//   - A tenant's target rises by Target each time that it runs empty after a drop, up to ten times Target or half of
+//     Interval, and comes down again when drops no longer empty it. A tenant with one TCP flow would otherwise lose
+//     up to a fifth of its share. Only its bulk flows wait longer.
 //   - An overflow drops one packet and not a batch. The longest flow is exact among 8, and sampled among more.
 //   - ECN is off unless set, and a packet counts as at least 20 bytes, as in package fqcodel.
 package tenants

@@ -62,7 +62,7 @@ func (s *state) score(t *tenant, packets int32, bytes int64) int64 {
 	if drain := t.turn.Ceiling.TimeFor(bytes); drain > s.cfg.Interval {
 		part *= finite.Min(float64(drain)/float64(s.cfg.Interval), maxPenalty)
 	}
-	return 1 + int64(part/float64(t.weight))
+	return 1 + int64(part*t.turn.InverseWeight())
 }
 
 // heaviest returns the tenant with the highest score. The queue must not be empty.

@@ -23,7 +23,7 @@ type tenant struct {
 	roster  rosterID
 	recent  bool // it has had packets since the search for a tenant to forget last passed it
 	removed bool // Remove has been called, and the queue's goroutine has yet to act on it. Guarded by directory.mu
-	weight  int32
+	tuner   targetTuner
 
 	turn      fair.Tenant[*tenant] // waiting while it has packets
 	stats     counters

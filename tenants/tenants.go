@@ -123,8 +123,10 @@ func (q *Queue[T]) deactivate(t *tenant, f *flow) {
 		left = t.flows.Len()
 	}
 	t.solo, t.recent = nil, true
-	if t.roster == busyRoster && left == 0 {
-		q.enroll(t, idleRoster)
+	if left == 0 {
+		if t.tuner.ranEmpty(); t.roster == busyRoster {
+			q.enroll(t, idleRoster)
+		}
 	}
 	q.activeFlows--
 	q.accounts.SetFlows(q.activeFlows)
@@ -172,27 +174,6 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 		item, meta = p.Take()
 		return item, meta, true
 	}
-}
-
-// control runs CoDel on a packet that has waited for sojourn, with more behind it. It may mark the packet, and
-// reports false if the packet is to be dropped.
-func (q *Queue[T]) control(t *tenant, f *flow, meta *qdisc.Meta, now, sojourn time.Duration) bool {
-	target, interval := q.cfg.Target, q.cfg.Interval
-	if least := t.turn.Ceiling.TimeFor(codel.FullPacket * 3 / 2); least > target {
-		target, interval = least, max(interval+least-target, 2*least)
-	}
-	switch {
-	case sojourn < target:
-		f.codel.Below()
-	case !f.codel.Above(now, interval):
-	case buffer.Signal(q.cfg.ECN, meta.TOS) == qdisc.Marked:
-		meta.TOS |= qdisc.CE
-		t.stats.marked.Add(meta.Size)
-		q.accounts.Mark(meta.Size)
-	default:
-		return false
-	}
-	return true
 }
 
 // Throttles returns true: a tenant can be given a ceiling at any time.

@@ -1,0 +1,65 @@
+package tenants
+
+import (
+	"time"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/internal/buffer"
+	"github.com/qdisc/qdisc/internal/codel"
+)
+
+// maxTargetSteps is the most that a tenant's target is raised by, in multiples of Config.Target.
+const maxTargetSteps = 9
+
+// targetTuner finds the lowest CoDel target at which a tenant keeps its share.
+//
+// After a drop, a lone TCP flow cuts its window by more than 5 ms of queue can cover. Its tenant runs empty, and
+// other tenants take up to a fifth of its share. So the target rises by a step when that follows a drop or a mark, and
+// falls by a step at each one that the tenant has come to without running empty.
+type targetTuner struct {
+	steps    uint8
+	signaled bool // CoDel has dropped or marked since the tenant was last empty
+}
+
+func (t *targetTuner) signal() {
+	if t.signaled && t.steps > 0 {
+		t.steps--
+	}
+	t.signaled = true
+}
+
+func (t *targetTuner) ranEmpty() {
+	if t.signaled {
+		t.steps, t.signaled = min(t.steps+1, maxTargetSteps), false
+	}
+}
+
+// codelParams returns a tenant's target and interval.
+func (s *state) codelParams(t *tenant) (target, interval time.Duration) {
+	target, interval = s.cfg.Target, s.cfg.Interval
+	if least := t.turn.Ceiling.TimeFor(codel.FullPacket * 3 / 2); least > target {
+		target, interval = least, max(interval+least-target, 2*least)
+	}
+	return max(target, min(target+time.Duration(t.tuner.steps)*s.cfg.Target, interval/2)), interval
+}
+
+// control runs CoDel on a packet that has waited for sojourn, with more than a full packet behind it. It may mark the
+// packet, and reports false if the packet is to be dropped.
+func (q *Queue[T]) control(t *tenant, f *flow, meta *qdisc.Meta, now, sojourn time.Duration) bool {
+	target, interval := q.codelParams(t)
+	if sojourn < target {
+		f.codel.Below()
+		return true
+	}
+	if !f.codel.Above(now, interval) {
+		return true
+	}
+	t.tuner.signal()
+	if buffer.Signal(q.cfg.ECN, meta.TOS) != qdisc.Marked {
+		return false
+	}
+	meta.TOS |= qdisc.CE
+	t.stats.marked.Add(meta.Size)
+	q.accounts.Mark(meta.Size)
+	return true
+}
