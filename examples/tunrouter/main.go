@@ -24,8 +24,17 @@
 //	ping, p99   what the load adds to a ping's round trip: the median and the 99th percentile. The pings
 //	            are small UDP datagrams, 50 a second, timed from end to end
 //
+// With -host, several source addresses send TCP in place of those flows and the flood. Each has a number of flows,
+// and optionally a weight and a ceiling:
+//
+//	sudo ./tunrouter -host 20 -host 1 -host 4,1,2mbit
+//
+// That compares fqcodel, tenants with those plans, and the kernel's htb with the same plans, which also needs tc. It
+// prints each host's rate, how far that is from what its plan gives it, and the delay of a ping from its address.
+//
 // With -forward left,right it runs no test. It creates two devices for you to move and configure, and
-// forwards between them until interrupted. The forwarder is in router.go.
+// forwards between them until interrupted. The forwarder is in router.go. Under the discipline tenants, each
+// source address is a tenant.
 package main
 
 import (
@@ -73,6 +82,10 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		return err
 	}
 
+	if len(o.hosts) > 0 {
+		return compareHosts(ctx, o, stdout)
+	}
+
 	fmt.Fprintf(stdout, "%d TCP flows and a flood of %v, on a link of %v with a round trip of %v; %v a case after %v of warm-up\n",
 		o.flows, o.flood, o.rate, o.rtt, o.duration, o.warmup)
 	table := newTable(stdout, o.trials)
@@ -113,6 +126,9 @@ func forward(ctx context.Context, o options, stdout io.Writer) error {
 func (o options) newRouter(s spec.Spec, watch observer) (r *router, stopMetrics func(), err error) {
 	inner, err := spec.Build[delay.Item[*packet]](s)
 	if err != nil {
+		return nil, nil, err
+	}
+	if err := o.setPlans(inner); err != nil {
 		return nil, nil, err
 	}
 	q, err := delay.New(inner, delay.Config{})

@@ -118,6 +118,15 @@ func (m *meter) lap() tally {
 	return t
 }
 
+// rate returns the bits a second of all that crossed.
+func (t tally) rate() float64 {
+	sum := t.other
+	for _, b := range t.bytes {
+		sum += b
+	}
+	return float64(sum) * 8 / t.span.Seconds()
+}
+
 // result is a trial's row of the table.
 type result struct {
 	tcp, flood          float64 // bits a second
@@ -152,7 +161,7 @@ func (t tally) summarize(rate, flood qdisc.Rate) result {
 		shares = append(shares, r.flood/floodDue)
 	}
 	r.jainAll = jain(shares)
-	r.linkUse = (r.tcp + r.flood + float64(t.other)*perSecond) / float64(rate)
+	r.linkUse = t.rate() / float64(rate)
 	if t.tcpIn > 0 {
 		// A queue that drains during the span lets out more than came in.
 		r.lost = max(0, 1-float64(t.tcpOut)/float64(t.tcpIn))

@@ -27,19 +27,22 @@ type options struct {
 	rate, flood      qdisc.Rate
 	floodECT         bool
 	rtt              time.Duration
-	flows            int
+	flows, limit     int
 	warmup, duration time.Duration
 	metrics          string
-	devices          []string // if set, only forward between these
+	devices          []string      // if set, only forward between these
+	hosts            []sendingHost // if set, these send in place of flows and flood
 	trials           []trial
 }
 
 // trial is one row of the table.
 type trial struct {
-	spec spec.Spec
+	spec spec.Spec // the zero value stands for the kernel's htb
 	cc   string
 	ecn  bool
 }
+
+func (t trial) isHTB() bool { return t.spec.String() == "" }
 
 func parseOptions(args []string, stderr io.Writer) (options, error) {
 	o := options{rate: 20 * qdisc.Mbit, flood: 20 * qdisc.Mbit}
@@ -48,7 +51,14 @@ func parseOptions(args []string, stderr io.Writer) (options, error) {
 	fs.SetOutput(stderr)
 	fs.Func("qdisc", "a discipline's `line`; repeat the flag to compare several (default fifo, then faba)",
 		func(line string) error { lines = append(lines, line); return nil })
-	limit := fs.Int("limit", 200, "the queue's size in `packets`, for lines that give none")
+	fs.Func("host", "a sending host's `flows[,weight[,ceiling]]`, such as 4,1,2mbit; repeat the flag for each host. These replace\n"+
+		"-flows and -flood, and -qdisc may then be htb, the kernel's (default fqcodel, tenants, htb)",
+		func(text string) error {
+			h, err := parseHost(text)
+			o.hosts = append(o.hosts, h)
+			return err
+		})
+	fs.IntVar(&o.limit, "limit", 200, "the queue's size in `packets`, for lines that give none")
 	cc := fs.String("cc", "cubic", "a `list` of TCP congestion controls, such as reno,cubic,bbr")
 	ecn := fs.String("ecn", "off", "whether TCP and the disciplines use ECN: a `list` of off and on")
 	devices := fs.String("forward", "", "run no test: create the two TUN devices `left,right` and forward until interrupted")
@@ -80,14 +90,16 @@ func parseOptions(args []string, stderr io.Writer) (options, error) {
 	case len(lines) > 0:
 	case *devices != "":
 		lines = []string{"faba"}
+	case len(o.hosts) > 0:
+		lines = []string{"fqcodel", "tenants", "htb"}
 	default:
 		lines = []string{"fifo", "faba"}
 	}
-	if *limit < 1 || *limit > qdisc.MaxLimit {
-		return o, fmt.Errorf("-limit is %d, want 1 to %d", *limit, qdisc.MaxLimit)
+	if o.limit < 1 || o.limit > qdisc.MaxLimit {
+		return o, fmt.Errorf("-limit is %d, want 1 to %d", o.limit, qdisc.MaxLimit)
 	}
 	var err error
-	if o.trials, err = combine(lines, *limit, splitList(*cc), splitList(*ecn)); err != nil {
+	if o.trials, err = combine(lines, o.limit, splitList(*cc), splitList(*ecn)); err != nil {
 		return o, err
 	}
 	return o, o.check()
@@ -120,7 +132,7 @@ func (o options) check() error {
 	case o.devices != nil && len(o.trials) > 1:
 		return errors.New("-forward takes one -qdisc and one -ecn")
 	}
-	return nil
+	return o.checkHosts()
 }
 
 // combine returns a trial for each combination, with the disciplines side by side.
@@ -135,11 +147,15 @@ func combine(lines []string, limit int, ccs, ecns []string) ([]trial, error) {
 				return nil, fmt.Errorf("-ecn has %q, want off, on or off,on", ecn)
 			}
 			for _, line := range lines {
+				if strings.EqualFold(strings.TrimSpace(line), "htb") {
+					trials = append(trials, trial{cc: cc, ecn: ecn == "on"})
+					continue
+				}
 				s, err := complete(line, limit, ecn == "on")
 				if err != nil {
 					return nil, fmt.Errorf("-qdisc %q: %w", line, err)
 				}
-				trials = append(trials, trial{s, cc, ecn == "on"})
+				trials = append(trials, trial{spec: s, cc: cc, ecn: ecn == "on"})
 			}
 		}
 	}

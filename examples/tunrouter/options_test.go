@@ -52,6 +52,12 @@ func TestBadOptionsAreNamed(t *testing.T) {
 		"-ecn yes":                 "-ecn has",
 		"-qdisc nonesuch":          `-qdisc "nonesuch"`,
 		"-qdisc faba ecn":          "in quotes",
+		"-host 0":                  "0 flows",
+		"-host 1,x":                "weight",
+		"-host 1,1,2mbps":          "ambiguous",
+		"-host 1,1,1mbit,1":        "flows[,weight[,ceiling]]",
+		"-qdisc htb":               "needs -host",
+		"-host 1 -forward a,b":     "takes no -host",
 		"-forward a":               "two names",
 		"-forward a,b -ecn off,on": "takes one",
 	} {

@@ -63,7 +63,11 @@ type link struct {
 }
 
 func newRouter(q qdisc.Discipline[*packet], rate qdisc.Rate, rtt time.Duration, o observer) (*router, error) {
-	hasher, err := flowkey.New(flowkey.Config{})
+	var keys flowkey.Config
+	if t, ok := q.(qdisc.Throttler); ok && t.Throttles() { // it is tenants: make each sending host one
+		keys.ClassBy = flowkey.Source
+	}
+	hasher, err := flowkey.New(keys)
 	if err != nil {
 		return nil, err
 	}

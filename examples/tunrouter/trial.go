@@ -23,6 +23,8 @@ const (
 
 	tcpServerPort, floodServerPort = "5201", "5202"
 
+	hostDevice = "tun0"
+
 	floodPayload = mtu - 28 // less the IPv4 and UDP headers
 )
 
@@ -63,17 +65,17 @@ func (t trial) run(ctx context.Context, o options) (result, error) {
 	g := newGroup(ctx)
 	defer g.close()
 	g.wg.Go(func() { ping.run(g.ctx) })
-	g.wg.Go(func() { g.fail(r.run(g.ctx, sender.device, receiver.device)) })
+	g.route(r, sender, receiver)
 
 	// A client opens each connection in about one round trip, after a few for its control connection.
 	patience := 20*time.Second + time.Duration(2*o.flows+10)*o.rtt
 	lifetime := 3*patience + o.warmup + o.duration
 	if o.flood > 0 {
-		g.await(g.serve(receiver, floodServerPort), patience, "the flood's server")
+		g.await(g.serve(receiver, receiverAddr, floodServerPort), patience, "the flood's server")
 		g.iperf3(sender, floodArgs(o, lifetime)...)
 		g.await(m.floodStarted, patience, "the flood")
 	}
-	g.await(g.serve(receiver, tcpServerPort), patience, "the TCP server")
+	g.await(g.serve(receiver, receiverAddr, tcpServerPort), patience, "the TCP server")
 	g.iperf3(sender, tcpArgs(o, t.cc, lifetime)...)
 	g.await(m.tcpStarted, patience, "the TCP flows")
 
@@ -87,15 +89,19 @@ func (t trial) run(ctx context.Context, o options) (result, error) {
 }
 
 // clientArgs has a client send for longer than its trial lasts. It is killed when the trial ends.
-func clientArgs(serverPort string, ownPort int, lifetime time.Duration) []string {
+func clientArgs(from, to, serverPort string, ownPort int, lifetime time.Duration) []string {
 	return []string{
-		"--client", receiverAddr, "--port", serverPort, "--bind", senderAddr, "--cport", strconv.Itoa(ownPort),
+		"--client", to, "--port", serverPort, "--bind", from, "--cport", strconv.Itoa(ownPort),
 		"--time", strconv.Itoa(int(lifetime.Seconds())), "--interval", "0",
 	}
 }
 
 func tcpArgs(o options, cc string, lifetime time.Duration) []string {
-	return append(clientArgs(tcpServerPort, firstTCPPort, lifetime), "--parallel", strconv.Itoa(o.flows), "--congestion", cc)
+	return flowsArgs(senderAddr, receiverAddr, o.flows, cc, lifetime)
+}
+
+func flowsArgs(from, to string, flows int, cc string, lifetime time.Duration) []string {
+	return append(clientArgs(from, to, tcpServerPort, firstTCPPort, lifetime), "--parallel", strconv.Itoa(flows), "--congestion", cc)
 }
 
 func floodArgs(o options, lifetime time.Duration) []string {
@@ -104,7 +110,7 @@ func floodArgs(o options, lifetime time.Duration) []string {
 		tos = qdisc.ECT0
 	}
 	payloadRate := float64(o.flood) * floodPayload / mtu // iperf3 does not count headers
-	return append(clientArgs(floodServerPort, floodPort, lifetime), "--udp", "--length", strconv.Itoa(floodPayload),
+	return append(clientArgs(senderAddr, receiverAddr, floodServerPort, floodPort, lifetime), "--udp", "--length", strconv.Itoa(floodPayload),
 		"--bitrate", fmt.Sprintf("%.0f", payloadRate), "--tos", strconv.Itoa(int(tos)))
 }
 
@@ -129,20 +135,29 @@ func newHost(addr string, ecn bool) (*host, error) {
 
 // configure runs inside the namespace.
 func (h *host) configure(addr string, ecn bool) (err error) {
-	const name = "tun0"
+	const name = hostDevice
 	if h.device, err = createTUN(name); err != nil {
 		return err
 	}
-	for _, args := range [][]string{{"address", "add", addr + "/24", "dev", name}, {"link", "set", name, "up"}} {
-		if out, err := exec.Command("ip", args...).CombinedOutput(); err != nil {
-			return fmt.Errorf("ip %s: %w: %s", strings.Join(args, " "), err, bytes.TrimSpace(out))
-		}
+	if err := runCommands("ip address add "+addr+"/24 dev "+name, "ip link set "+name+" up"); err != nil {
+		return err
 	}
 	setting := "0"
 	if ecn {
 		setting = "1"
 	}
 	return os.WriteFile("/proc/sys/net/ipv4/tcp_ecn", []byte(setting), 0)
+}
+
+// runCommands runs each line in turn, in the namespace of the calling thread.
+func runCommands(lines ...string) error {
+	for _, line := range lines {
+		args := strings.Fields(line)
+		if out, err := exec.Command(args[0], args[1:]...).CombinedOutput(); err != nil {
+			return fmt.Errorf("%s: %w: %s", line, err, bytes.TrimSpace(out))
+		}
+	}
+	return nil
 }
 
 func (h *host) close() {
@@ -171,6 +186,11 @@ func (g *group) close() {
 	g.wg.Wait()
 }
 
+// route runs a router between two hosts.
+func (g *group) route(r *router, left, right *host) {
+	g.wg.Go(func() { g.fail(r.run(g.ctx, left.device, right.device)) })
+}
+
 func (g *group) sleep(d time.Duration) {
 	select {
 	case <-time.After(d):
@@ -188,8 +208,8 @@ func (g *group) await(started <-chan struct{}, patience time.Duration, what stri
 }
 
 // serve starts a server, and returns a channel that is closed when it listens.
-func (g *group) serve(h *host, port string) <-chan struct{} {
-	return g.iperf3(h, "--server", "--bind", receiverAddr, "--port", port, "--interval", "0", "--forceflush")
+func (g *group) serve(h *host, addr, port string) <-chan struct{} {
+	return g.iperf3(h, "--server", "--bind", addr, "--port", port, "--interval", "0", "--forceflush")
 }
 
 // iperf3 starts a process on the host, and returns a channel that is closed at its first output. If the

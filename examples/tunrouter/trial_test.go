@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// runTrial runs one real case, or skips the test where that cannot be done.
-func runTrial(t *testing.T, args string) (result, error) {
+// realOptions parses the flags for a real case, or skips the test where none can be run.
+func realOptions(t *testing.T, args string) options {
 	t.Helper()
 	if err := checkTools(); err != nil {
 		t.Skip(err)
@@ -22,6 +22,12 @@ func runTrial(t *testing.T, args string) (result, error) {
 	h.close()
 	o, err := parseOptions(strings.Fields(args), io.Discard)
 	require.NoError(t, err)
+	return o
+}
+
+func runTrial(t *testing.T, args string) (result, error) {
+	t.Helper()
+	o := realOptions(t, args)
 	return o.trials[0].run(t.Context(), o)
 }
 

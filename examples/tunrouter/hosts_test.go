@@ -1,0 +1,36 @@
+package main
+
+import (
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestDueRatesAndHTBFollowThePlans(t *testing.T) {
+	o, err := parseOptions(strings.Fields("-rate 20mbit -host 20 -host 1,2 -host 4,1,2mbit -host 1,1,4200kbit"), io.Discard)
+	require.NoError(t, err)
+	assert.InDeltaSlice(t, []float64{4.6e6, 9.2e6, 2e6, 4.2e6}, dueRates(o.rate, o.hosts), 1)
+	commands := htbCommands("tun1", o)
+	assert.Contains(t, commands, "tc class add dev tun1 parent 1:1 classid 1:3 htb rate 8000000bit ceil 20000000bit quantum 3000")
+	assert.Contains(t, commands, "tc class add dev tun1 parent 1:1 classid 1:4 htb rate 2000000bit ceil 2000000bit quantum 1500")
+}
+
+// The shares depend on the machine keeping up, so this asks only for what holds on a busy one too.
+func TestRealHostsKeepUnderTheirCeilings(t *testing.T) {
+	for _, name := range []string{"tenants", "htb"} {
+		t.Run(name, func(t *testing.T) {
+			o := realOptions(t, "-rate 10mbit -host 2 -host 2,1,1mbit -rtt 2ms -warmup 0s -duration 1s -limit 20 -qdisc "+name)
+			results, err := o.trials[0].runHosts(t.Context(), o)
+			if err != nil && name == "htb" && strings.HasPrefix(err.Error(), "tc ") {
+				t.Skip("this system lacks tc or htb: ", err)
+			}
+			require.NoError(t, err)
+			assert.Positive(t, results[0].rate)
+			assert.Positive(t, results[1].rate)
+			assert.Less(t, results[1].rate, 2e6)
+		})
+	}
+}

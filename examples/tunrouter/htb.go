@@ -1,0 +1,81 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/fifo"
+)
+
+// htbCommands shape a device as the hosts' plans say. A class is assured its weight's part of the link, and borrows
+// in proportion to its weight up to its ceiling. Its leaf is a FIFO, which every kernel has.
+func htbCommands(device string, o options) []string {
+	weights := 0
+	for _, h := range o.hosts {
+		weights += h.plan.Weight
+	}
+	lines := []string{
+		fmt.Sprintf("tc qdisc add dev %s root handle 1: htb", device),
+		fmt.Sprintf("tc class add dev %s parent 1: classid 1:1 htb rate %dbit quantum %d", device, o.rate, mtu),
+	}
+	for i, h := range o.hosts {
+		from, _ := hostAddrs(i)
+		class, ceiling := fmt.Sprintf("1:%x", 2+i), min(cmp.Or(h.plan.Max, o.rate), o.rate)
+		assured := min(o.rate/qdisc.Rate(weights)*qdisc.Rate(h.plan.Weight), ceiling)
+		lines = append(lines,
+			fmt.Sprintf("tc class add dev %s parent 1:1 classid %s htb rate %dbit ceil %dbit quantum %d",
+				device, class, assured, ceiling, mtu*h.plan.Weight),
+			fmt.Sprintf("tc qdisc add dev %s parent %s pfifo limit %d", device, class, o.limit),
+			fmt.Sprintf("tc filter add dev %s parent 1: protocol ip u32 match ip src %s/32 flowid %s", device, from, class))
+	}
+	return lines
+}
+
+// joinByHTB puts a third namespace between two hosts, which forwards through htb. On the sender's own device, htb
+// would hold TCP back at the socket, which no router can. An unpaced router on either side carries the packets.
+func joinByHTB(g *group, o options, sender, receiver *host, watch observer) (closeMiddle func(), err error) {
+	const outDevice = "tun1"
+	middle, err := newHost("192.0.2.127", false)
+	if err != nil {
+		return nil, err
+	}
+	out := &host{ns: middle.ns}
+	closeMiddle = func() {
+		if out.device != nil {
+			out.device.Close()
+		}
+		middle.close()
+	}
+	err = middle.ns.do(func() (err error) {
+		if out.device, err = createTUN(outDevice); err != nil {
+			return err
+		}
+		if err := runCommands("ip link set "+outDevice+" up", "ip route add 192.0.2.128/25 dev "+outDevice); err != nil {
+			return err
+		}
+		if err := runCommands(htbCommands(outDevice, o)...); err != nil {
+			return err
+		}
+		return os.WriteFile("/proc/sys/net/ipv4/ip_forward", []byte("1"), 0)
+	})
+	near, nearErr := unpacedRouter(0, unobserved{})
+	far, farErr := unpacedRouter(o.rtt, watch)
+	if err = cmp.Or(err, nearErr, farErr); err != nil {
+		closeMiddle()
+		return nil, err
+	}
+	g.route(near, sender, middle)
+	g.route(far, out, receiver)
+	return closeMiddle, nil
+}
+
+func unpacedRouter(rtt time.Duration, watch observer) (*router, error) {
+	q, err := fifo.New[*packet](fifo.Config{Limit: maxInFlight})
+	if err != nil {
+		return nil, err
+	}
+	return newRouter(q, 0, rtt, watch)
+}
