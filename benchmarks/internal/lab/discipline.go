@@ -37,6 +37,7 @@ var (
 	RED           = Discipline{Name: "RED", Line: "red", Sized: Thresholds(0.02), Look: 10}
 	DropTail      = Discipline{Name: "Drop-tail", Line: "fifo", Look: 11}
 	GreenMH       = Discipline{Name: "GREEN-MH", Line: "greenmh", Look: 12}
+	Tenants       = Discipline{Name: "Tenants", Line: "tenants"}
 )
 
 // LineUp returns every discipline that works without classes.
