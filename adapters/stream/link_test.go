@@ -75,12 +75,13 @@ func TestStats(t *testing.T) {
 		total.Enqueued, total.Dequeued = total.Enqueued.Add(sent), total.Dequeued.Add(sent)
 		assert.Equal(t, total, b.Stats())
 
+		require.NoError(t, b.WaitN(t.Context(), "bob", 1))
 		var names []string
 		for name := range b.Users() {
 			b.Remove(name)
 			names = append(names, name)
 		}
-		assert.Equal(t, []string{"zoe", "alice", "bob"}, names)
+		assert.Equal(t, []string{"zoe", "bob", "alice"}, names)
 	})
 }
 

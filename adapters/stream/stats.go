@@ -87,7 +87,7 @@ func (l *Link) UserStats(user string) (qdisc.Stats, bool) {
 }
 
 // Users yields the name and figures of every user that the Link remembers: first those with a plan and then the
-// others, each in order of name. It works on a copy, so the loop's body may call the Link.
+// others, each from the most bytes sent to the least. It works on a copy, so the loop's body may call the Link.
 func (l *Link) Users() iter.Seq2[string, qdisc.Stats] {
 	type entry struct {
 		rank     int
@@ -106,7 +106,9 @@ func (l *Link) Users() iter.Seq2[string, qdisc.Stats] {
 		}
 		l.mu.Unlock()
 
-		slices.SortFunc(entries, func(a, b entry) int { return cmp.Or(a.rank-b.rank, strings.Compare(a.name, b.name)) })
+		slices.SortFunc(entries, func(a, b entry) int {
+			return cmp.Or(a.rank-b.rank, cmp.Compare(b.counters.sent.Bytes, a.counters.sent.Bytes), strings.Compare(a.name, b.name))
+		})
 		for _, e := range entries {
 			if !yield(e.name, e.counters.stats()) {
 				return
