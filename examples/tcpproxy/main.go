@@ -1,0 +1,176 @@
+// Command tcpproxy forwards TCP connections to one server, and shares each direction's bandwidth fairly among its
+// clients.
+//
+// With no arguments it runs a demo on loopback: four users download through the proxy, one of them on 20
+// connections, first under one shared rate limiter and then under a stream.Link. With -listen and -to it forwards to
+// a real server:
+//
+//	tcpproxy -listen :8000 -to 127.0.0.1:80 -down 50mbit -up 10mbit -plan 192.0.2.0/24,weight=3,down=20mbit
+//
+// proxy.go is the part to copy into a forwarder of your own.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/stream"
+	"github.com/qdisc/qdisc/examples/internal/metrics"
+)
+
+const usage = `tcpproxy forwards TCP connections to one server, and shares the bandwidth fairly among its clients.
+
+Usage:
+  tcpproxy                                      run the demo on loopback
+  tcpproxy -listen ADDRESS -to ADDRESS [flags]  forward until interrupted
+
+Example:
+  tcpproxy -listen :8000 -to 127.0.0.1:80 -down 50mbit -up 10mbit \
+      -plan default,down=10mbit -plan 192.0.2.0/24,weight=3,down=20mbit
+
+A client is an IPv4 address or an IPv6 /64. All hosts that a plan names count as one client, and the longest
+prefix wins. Rates count payload, so set them about 10% under those of the real link.
+
+Flags:
+`
+
+// options are what the command line asks for.
+type options struct {
+	listen, to             string
+	metrics                string
+	down, up               qdisc.Rate
+	plans                  plans
+	maxConns, maxPerClient int
+}
+
+func main() {
+	o, err := parse(os.Args[1:], os.Stdout)
+	if errors.Is(err, flag.ErrHelp) {
+		return
+	} else if err != nil {
+		fmt.Fprintf(os.Stderr, "tcpproxy: %v\nRun tcpproxy -h for help.\n", err)
+		os.Exit(2)
+	}
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // A second signal ends the program at once.
+	if o.to == "" {
+		err = demo(ctx, o, demoTime, os.Stdout)
+	} else {
+		err = serve(ctx, o, os.Stdout)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "tcpproxy:", err)
+		os.Exit(1)
+	}
+}
+
+// parse reads the command line. For -h it writes to help, and returns flag.ErrHelp.
+func parse(args []string, help io.Writer) (o options, err error) {
+	fs := flag.NewFlagSet("tcpproxy", flag.ContinueOnError)
+	fs.SetOutput(io.Discard)
+	fs.StringVar(&o.listen, "listen", "", "the `address` that clients connect to, such as 127.0.0.1:8000")
+	fs.StringVar(&o.to, "to", "", "the server's `address`")
+	fs.Var(&o.down, "down", "the `rate` that all clients share from the server (default no limit)")
+	fs.Var(&o.up, "up", "the `rate` that all clients share toward the server (default no limit)")
+	fs.Func("plan", "a `plan`, as WHO[,weight=N][,down=RATE][,up=RATE], where WHO is an address, a prefix or\n"+
+		`"default" and the rates are ceilings; may be repeated`, o.plans.add)
+	fs.IntVar(&o.maxConns, "max-conns", 4000, "most connections at one time; each takes two sockets")
+	fs.IntVar(&o.maxPerClient, "max-per-client", 500, "most connections of one client")
+	fs.StringVar(&o.metrics, "metrics", "", metrics.Usage)
+
+	if err := fs.Parse(args); errors.Is(err, flag.ErrHelp) {
+		fmt.Fprint(help, usage)
+		fs.SetOutput(help)
+		fs.PrintDefaults()
+		return o, err
+	} else if err != nil {
+		return o, err
+	}
+	proxyFlag := ""
+	fs.Visit(func(f *flag.Flag) {
+		if f.Name != "metrics" {
+			proxyFlag = f.Name
+		}
+	})
+	switch {
+	case fs.NArg() > 0:
+		return o, fmt.Errorf("unexpected %q (a value with spaces needs quotes)", fs.Arg(0))
+	case proxyFlag != "" && (o.listen == "" || o.to == ""):
+		return o, fmt.Errorf("-%s is for a proxy, which needs both -listen and -to", proxyFlag)
+	case o.maxConns < 1 || o.maxPerClient < 1:
+		return o, errors.New("-max-conns and -max-per-client must be at least 1")
+	}
+	return o, nil
+}
+
+// serve forwards until ctx is done, and then prints what it carried.
+func serve(ctx context.Context, o options, out io.Writer) error {
+	down, err := o.plans.link(o.down, func(p plan) qdisc.Rate { return p.down })
+	if err != nil {
+		return err
+	}
+	up, err := o.plans.link(o.up, func(p plan) qdisc.Rate { return p.up })
+	if err != nil {
+		return err
+	}
+	ln, err := net.Listen("tcp", o.listen)
+	if err != nil {
+		return fmt.Errorf("-listen: %w", err)
+	}
+	defer ln.Close()
+	if err := checkServer(o.to, ln.Addr().(*net.TCPAddr)); err != nil {
+		return err
+	}
+	url, stopMetrics, err := metrics.Serve(o.metrics, metrics.Queue{Name: "down", Source: down}, metrics.Queue{Name: "up", Source: up})
+	if err != nil {
+		return err
+	}
+	defer stopMetrics()
+	if url != "" {
+		fmt.Fprintln(out, "metrics at", url)
+	}
+
+	fmt.Fprintf(out, "forwarding %v to %s, down at %s and up at %s\n", ln.Addr(), o.to, describe(o.down), describe(o.up))
+	p := &proxy{
+		server: o.to,
+		shape:  func(c net.Conn, user string) net.Conn { return up.ReadConn(down.Conn(c, user), user) },
+		seats:  seats{total: o.maxConns, perUser: o.maxPerClient},
+		log:    log.New(out, "", log.LstdFlags),
+	}
+	p.serve(ctx, ln, o.plans.userOf)
+	fmt.Fprintf(out, "carried %d bytes down and %d up\n", carried(down), carried(up))
+	return nil
+}
+
+func carried(l *stream.Link) uint64 { return l.Stats().Dequeued.Bytes }
+
+func describe(rate qdisc.Rate) string {
+	if rate == 0 {
+		return "any speed"
+	}
+	return rate.String() + "/s"
+}
+
+// checkServer refuses an address that cannot be dialed, or that is plainly the proxy's own.
+func checkServer(address string, local *net.TCPAddr) error {
+	server, err := net.ResolveTCPAddr("tcp", address)
+	switch {
+	case err != nil:
+		return fmt.Errorf("-to: %w", err)
+	case server.Port == 0 || server.IP == nil || server.IP.IsUnspecified():
+		return fmt.Errorf("-to is %q, want a host and a port, such as 127.0.0.1:80", address)
+	case server.Port == local.Port && (server.IP.Equal(local.IP) || local.IP.IsUnspecified() && server.IP.IsLoopback()):
+		return fmt.Errorf("-to is %q, which is the proxy itself", address)
+	}
+	return nil
+}

@@ -1,0 +1,175 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"flag"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/qdisc/qdisc"
+)
+
+func mustParse(t *testing.T, line string) options {
+	t.Helper()
+	o, err := parse(strings.Fields(line), io.Discard)
+	require.NoError(t, err)
+	return o
+}
+
+func TestBadCommandLines(t *testing.T) {
+	const both = "-listen 127.0.0.1:0 -to 127.0.0.1:9 "
+	for line, want := range map[string]string{
+		"-down 1mbit":                        "needs both -listen and -to",
+		"-to 127.0.0.1:9":                    "needs both -listen and -to",
+		both + "-down 10 mbit":               `unexpected "mbit"`,
+		both + "-max-conns 0":                "at least 1",
+		both + "-plan alice":                 `not "alice"`,
+		both + "-plan ::1,max=1mbit":         "want weight=N, down=RATE or up=RATE",
+		both + "-plan ::1,weight=0":          `the weight is "0"`,
+		both + "-plan ::1,weight=2000000":    "-plan ::1: stream: Weight is 2000000",
+		both + "-plan ::1,up=10mbps":         "10mbps",
+		both + "-plan ::1 -plan ::1/128":     "a plan already",
+		"-listen 127.0.0.1:0 -to :80":        "want a host and a port",
+		"-listen 127.0.0.1 -to 127.0.0.1:80": "-listen: ",
+	} {
+		o, err := parse(strings.Fields(line), io.Discard)
+		if err == nil {
+			ctx, cancel := context.WithCancel(t.Context())
+			cancel()
+			err = serve(ctx, o, io.Discard)
+		}
+		require.ErrorContains(t, err, want, line)
+	}
+	require.ErrorContains(t, checkServer("127.0.0.1:80", &net.TCPAddr{IP: net.IPv6zero, Port: 80}), "the proxy itself")
+
+	var help strings.Builder
+	_, err := parse([]string{"-h"}, &help)
+	require.ErrorIs(t, err, flag.ErrHelp)
+	assert.Contains(t, help.String(), "-max-per-client")
+}
+
+type from struct {
+	net.Conn
+	addr string
+}
+
+func (c from) RemoteAddr() net.Addr {
+	return net.TCPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr(c.addr), 1))
+}
+
+func TestPlansGoByTheLongestPrefix(t *testing.T) {
+	var ps plans
+	for _, text := range []string{"192.0.2.9/24, Down = 2 Mbit", "DEFAULT,down=1mbit", "::ffff:192.0.2.7,down=4mbit,up=1", "2001:DB8::/32,down=8mbit"} {
+		require.NoError(t, ps.add(text))
+	}
+	for addr, want := range map[string]struct {
+		user string
+		rate qdisc.Rate
+	}{
+		"192.0.2.1":        {"192.0.2.0/24", 2 * qdisc.Mbit},
+		"::ffff:192.0.2.7": {"192.0.2.7", 4 * qdisc.Mbit},
+		"198.51.100.1":     {"198.51.100.1", qdisc.Mbit},
+		"2001:db8:5::1":    {"2001:db8::/32", 8 * qdisc.Mbit},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			link, err := ps.link(0, func(p plan) qdisc.Rate { return p.down })
+			require.NoError(t, err)
+			user, start := ps.userOf(from{addr: addr}), time.Now()
+			assert.Equal(t, want.user, user)
+			require.NoError(t, link.WaitN(t.Context(), user, int(want.rate/8)))
+			assert.InEpsilon(t, 1, time.Since(start).Seconds(), 0.02, addr)
+		})
+	}
+}
+
+func TestForwardsCountsAndStops(t *testing.T) {
+	server, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer server.Close()
+	go func() { // answers with the request twice, once that has ended
+		for {
+			c, err := server.Accept()
+			if err != nil {
+				return
+			}
+			request, _ := io.ReadAll(c)
+			_, _ = c.Write(bytes.Repeat(request, 2))
+			c.Close()
+		}
+	}()
+
+	o := mustParse(t, fmt.Sprint("-listen 127.0.0.1:0 -down 40mbit -up 30mbit -plan 127.0.0.0/8,up=20mbit -metrics 0 -max-conns 2 -to ", server.Addr()))
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	output, out := io.Pipe()
+	go func() { out.CloseWithError(serve(ctx, o, out)) }()
+	lines := bufio.NewScanner(output)
+	nextLine := func() []string {
+		require.True(t, lines.Scan(), lines.Err())
+		return strings.Fields(lines.Text())
+	}
+	url, address := nextLine()[2], nextLine()[1]
+	dial := func() *net.TCPConn {
+		c, err := net.Dial("tcp", address)
+		require.NoError(t, err)
+		t.Cleanup(func() { c.Close() })
+		return c.(*net.TCPConn)
+	}
+
+	c, request := dial(), bytes.Repeat([]byte("0123456789"), 10_000)
+	_, err = c.Write(request[:1])
+	require.NoError(t, err)
+	scrape := func() string {
+		response, err := http.Get(url)
+		require.NoError(t, err)
+		defer response.Body.Close()
+		body, err := io.ReadAll(response.Body)
+		require.NoError(t, err)
+		return string(body)
+	}
+	for !strings.Contains(scrape(), `qdisc_dequeued_bytes_total{queue="up"} 1`) { // until the server has c
+		time.Sleep(time.Millisecond)
+	}
+	idle := dial()
+	dial()
+	assert.Contains(t, nextLine(), "refused:")
+
+	_, err = c.Write(request[1:])
+	require.NoError(t, err)
+	require.NoError(t, c.CloseWrite())
+	reply, err := io.ReadAll(c)
+	require.NoError(t, err)
+	assert.Equal(t, bytes.Repeat(request, 2), reply)
+	assert.Contains(t, scrape(), `qdisc_class_dequeued_bytes_total{class="127.0.0.0/8",queue="down"} 200000`)
+
+	stop()
+	assert.Equal(t, strings.Fields("carried 200000 bytes down and 100000 up"), nextLine())
+	_, err = idle.Read(make([]byte, 1))
+	require.ErrorIs(t, err, io.EOF)
+}
+
+func TestSeats(t *testing.T) {
+	s := seats{total: 3, perUser: 2}
+	assert.Equal(t, []bool{true, true, false, true, false}, []bool{s.take("a"), s.take("a"), s.take("a"), s.take("b"), s.take("c")})
+	s.release("b")
+	assert.True(t, s.take("c"))
+	assert.NotContains(t, s.byUser, "b")
+}
+
+func TestDemoReportsBothWays(t *testing.T) {
+	var out strings.Builder
+	require.NoError(t, demo(t.Context(), mustParse(t, ""), time.Second, &out))
+	assert.Regexp(t, `(?s)limiter\n.*greedy +20 .*total.*stream.Link\n.*greedy +20 .*cy +1 .*total`, out.String())
+}
