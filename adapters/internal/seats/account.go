@@ -105,7 +105,7 @@ func (p *Pool) settle(t *tenant, took time.Duration, cost int64) {
 // useOwnUnits cancels all debts, which are in seat time, when a caller first reports a cost.
 func (p *Pool) useOwnUnits() {
 	p.ownUnits = true
-	for _, t := range p.tenants.byKey {
+	for t := range p.tenants.all {
 		if balance := p.turns.Balance(&t.node); balance < 0 {
 			p.turns.Charge(&t.node, balance)
 		}

@@ -42,11 +42,10 @@ func New(c *check.Config, concurrency, limit int) *Pool {
 	seats := check.Field(c, "Concurrency", concurrency, 100, 1, math.MaxInt32)
 	usualLimit := max(check.DefaultLimit, 10*min(seats, qdisc.MaxLimit/10))
 	p := &Pool{
-		seats:   seats,
-		free:    seats,
-		limit:   check.Field(c, "Limit", limit, usualLimit, 1, qdisc.MaxLimit),
-		origin:  time.Now(),
-		tenants: table{byKey: map[uint64]*tenant{}},
+		seats:  seats,
+		free:   seats,
+		limit:  check.Field(c, "Limit", limit, usualLimit, 1, qdisc.MaxLimit),
+		origin: time.Now(),
 	}
 	p.ledger.Init(math.MaxInt, 0)
 	return p
@@ -61,6 +60,7 @@ func (p *Pool) lock() {
 
 // Arrival describes a request.
 type Arrival struct {
+	// Tenant is a hash of the tenant's name or address, under a secret seed.
 	Tenant uint64
 
 	// Weight and MaxSeats replace the tenant's. Below 1, they stand for 1 and for no cap.

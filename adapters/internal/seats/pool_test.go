@@ -22,7 +22,7 @@ func (p *Pool) audit(open []*Request) error {
 	var held, waiting, active int
 	var weight int64
 	var sum tally
-	for _, t := range p.tenants.byKey {
+	for t := range p.tenants.all {
 		held, waiting = held+t.held, waiting+t.waiting()
 		if t.held+t.waiting() > 0 {
 			active, weight = active+1, weight+int64(t.weight)
@@ -124,9 +124,9 @@ func TestMemoryIsBounded(t *testing.T) {
 	p := New(check.For("test"), 4, 0)
 	lasting := p.Enter(t.Context(), Arrival{})
 	for tenant := range uint64(3 * maxIdleTenants) {
-		p.Enter(t.Context(), Arrival{Tenant: 1 + tenant}).Release(t.Context())
+		p.Enter(t.Context(), Arrival{Tenant: (1 + tenant) << 4}).Release(t.Context())
 	}
-	assert.Len(t, p.tenants.byKey, maxIdleTenants+1)
-	assert.Same(t, lasting.tenant, p.tenants.byKey[0], "a tenant with a seat is not forgotten")
+	assert.Len(t, slices.Collect(p.tenants.all), maxIdleTenants+1)
+	assert.Same(t, lasting.tenant, p.tenants.find(0), "a tenant with a seat is not forgotten")
 	require.NoError(t, p.audit([]*Request{lasting}))
 }

@@ -9,12 +9,10 @@ import (
 // loadWindow is about how many arrivals a tenant's load is averaged over.
 const loadWindow = 16
 
-// maxIdleTenants is how many tenants are remembered while they have no request.
-const maxIdleTenants = 10_000
-
 // tenant is what a pool knows about one tenant.
 type tenant struct {
 	key              uint64
+	chained          *tenant // the next in its bucket of the table
 	weight, maxSeats int
 	node             fair.Node[*tenant]
 	link             link[tenant] // in a standby list, or among the idle
@@ -44,27 +42,10 @@ func (t *tenant) waiting() int { return t.recalled.len + t.fresh.len + t.overdue
 
 func (t *tenant) belowCap() bool { return t.maxSeats < 1 || t.held < t.maxSeats }
 
-// table holds the tenants that have requests, and the idle ones that had some most recently.
-type table struct {
-	byKey        map[uint64]*tenant
-	idle         list[tenant] // longest idle first
-	active       int
-	activeWeight int64
-}
-
-func (ts *table) setActive(t *tenant, active bool) {
-	sign := -1
-	if t.active = active; active {
-		sign = 1
-	}
-	ts.active += sign
-	ts.activeWeight += int64(sign * t.weight)
-}
-
 // open returns the tenant of an arrival, with the arrival's plan. The caller must go on to update it.
 func (p *Pool) open(a Arrival) *tenant {
 	weight := min(max(a.Weight, 1), fair.MaxWeight)
-	t := p.tenants.byKey[a.Tenant]
+	t := p.tenants.find(a.Tenant)
 	switch {
 	case t == nil:
 		t = p.tenants.add(a.Tenant)
@@ -88,21 +69,6 @@ func (p *Pool) setWeight(t *tenant, weight int) {
 	p.room.set(t, 0)
 	t.weight = weight
 	p.turns.SetWeight(&t.node, weight)
-}
-
-// add returns a blank tenant. If enough are idle, it forgets the one that has been so longest.
-func (ts *table) add(key uint64) *tenant {
-	t := ts.idle.front()
-	if ts.idle.len < maxIdleTenants {
-		t = new(tenant)
-	} else {
-		t.link.moveTo(nil)
-		delete(ts.byKey, t.key)
-		*t = tenant{}
-	}
-	t.key, t.link.owner = key, t
-	ts.byKey[key] = t
-	return t
 }
 
 // update brings the pool's totals, lists and scheduler up to date after any change to a tenant.
