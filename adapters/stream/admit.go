@@ -8,10 +8,11 @@ const (
 	// busyTime is how long after a wait the link and the user still count as backlogged.
 	busyTime = 100 * time.Millisecond
 
-	// shareMemory is the most, in the link's time, by which a backlogged user may fall behind its share and
-	// then make it up. It is long because a user of weight 9 that misses 25 ms beside one of weight 1 is owed
-	// 225 ms. An idle user saves one quantum.
-	shareMemory = 250 * time.Millisecond
+	// shareMemory is how long a backlogged user has to make up a share that it has missed, and the most that it can
+	// be owed, in the link's time. It is long because a user of weight 9 that misses 10 ms beside one of weight 1 is
+	// owed 90 ms. On a slow link it is stretched to memoryQuanta.
+	shareMemory  = 250 * time.Millisecond
+	memoryQuanta = 256
 )
 
 // A write that is smaller than a quantum may go out of turn, in debt. The overdraft is the most that may do so
@@ -63,13 +64,26 @@ func (l *Link) setGrace(u *user, now time.Duration) {
 	}
 }
 
+// expireCredit leaves one quantum of credit to a user that has been idle, or that has been behind its share for
+// longer than shareMemory and so does not want all of it. It comes before the user competes with others.
+func (l *Link) expireCredit(u *user, now time.Duration) {
+	sent := uint32(l.total.sent.Bytes)
+	switch {
+	case l.scheduler.Balance(&u.tenant) <= int64(l.quantum):
+		u.caughtUp = sent
+	case now >= u.busyUntil && !u.tenant.Waiting(), sent-u.caughtUp > uint32(l.scheduler.Turns.Credit):
+		u.caughtUp = sent
+		l.scheduler.Bound(&u.tenant, int64(l.quantum), maxDebt(l.quantum))
+	}
+}
+
 // admit returns how many of want bytes may pass without waiting, and charges for them. It returns 0 if s must
 // join the queue.
 func (l *Link) admit(s *sender, want int, now time.Duration) int {
 	u := s.user
 	l.advance(now)
-	if now >= u.busyUntil && !u.tenant.Waiting() {
-		l.scheduler.Bound(&u.tenant, int64(l.quantum), maxDebt(l.quantum))
+	if l.scheduler.Turns.Len() > 0 {
+		l.expireCredit(u, now)
 	}
 	s.recent.notePause(now)
 	quantum := l.quantumOf(u)

@@ -47,6 +47,7 @@ func (r *reservation) release(u *user) {
 
 func (l *Link) enqueue(s *sender, now time.Duration) {
 	u := s.user
+	l.expireCredit(u, now)
 	u.queue.add(s)
 	if !u.tenant.Waiting() {
 		l.reserved.release(u)

@@ -114,7 +114,7 @@ func (l *Link) SetRate(rate qdisc.Rate) error {
 func (l *Link) setRate(rate qdisc.Rate) {
 	l.pacer.SetRate(rate)
 	l.quantum = quantumFor(rate, linkTurn)
-	l.scheduler.Turns.Credit = int32(max(int64(l.quantum), min(bytesIn(shareMemory, rate), fair.MaxCost/2)))
+	l.scheduler.Turns.Credit = int32(max(memoryQuanta*int64(l.quantum), min(bytesIn(shareMemory, rate), fair.MaxCost/2)))
 	if excess := -l.pacer.Credit() - maxDebt(l.quantum); excess > 0 {
 		l.pacer.Pay(-int(excess))
 	}
@@ -162,7 +162,7 @@ func (l *Link) applyPlan(u *user, plan tenants.Plan) {
 	u.weight, u.quantum = int32(plan.Weight), int32(quantumFor(plan.Max, ceilingTurn))
 	l.setGrace(u, now)
 	l.scheduler.SetPlan(&u.tenant, plan.Weight, plan.Max, now)
-	if u.quantum < was {
+	if u.quantum != was {
 		if excess := u.tenant.Ceiling.Debt(now) - maxDebt(int(u.quantum)); excess > 0 {
 			l.scheduler.Charge(&u.tenant, -excess, now)
 		}
@@ -171,9 +171,10 @@ func (l *Link) applyPlan(u *user, plan tenants.Plan) {
 	l.dispatch(now)
 }
 
-// boundBalances cuts the balances of a user and of its waiting connections down to fit the current quanta.
+// boundBalances cuts the balances of a user and of its waiting connections down to fit the current quanta. Credit
+// that was earned under other settings is dropped.
 func (l *Link) boundBalances(u *user) {
-	l.scheduler.Bound(&u.tenant, int64(l.scheduler.Turns.Credit), maxDebt(l.quantum))
+	l.scheduler.Bound(&u.tenant, int64(l.quantum), maxDebt(l.quantum))
 	u.queue.boundWaiting(l.quantumOf(u))
 }
 

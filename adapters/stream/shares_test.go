@@ -223,6 +223,20 @@ func TestUseOfAnIdleLinkIsNotHeldAgainstAUser(t *testing.T) {
 	})
 }
 
+func TestLongLightUseSavesUpLittle(t *testing.T) {
+	run(t, stream.Config{Rate: 20 * mbit}, func(t *testing.T, b *bench) {
+		for i := range 9 {
+			b.flood(byWriter, strconv.Itoa(i), 1, 32<<10)
+		}
+		for range 100 {
+			time.Sleep(50 * time.Millisecond)
+			require.NoError(t, b.WaitN(t.Context(), "alice", 3000))
+		}
+		alice := b.flood(byWriter, "alice", 1, 32<<10)
+		assert.InEpsilonSlice(t, bits(2*mbit), rates(time.Second, alice), 0.25)
+	})
+}
+
 func TestNewcomersStarveNobody(t *testing.T) {
 	for name, userOf := range map[string]func(int) string{
 		"users":       strconv.Itoa,
@@ -280,6 +294,15 @@ func TestChangesTakeEffectAtOnce(t *testing.T) {
 			assert.InEpsilonSlice(t, bits(6*mbit, 2*mbit), rates(time.Second, alice, bob), 0.02)
 			b.Remove("alice")
 			assert.InEpsilonSlice(t, bits(4*mbit, 4*mbit), rates(time.Second, alice, bob), 0.02)
+		})
+	})
+	t.Run("a lifted ceiling", func(t *testing.T) {
+		run(t, stream.Config{Rate: 8 * mbit}, func(t *testing.T, b *bench) {
+			require.NoError(t, b.SetPlan("alice", tenants.Plan{Max: 500 * kbit}))
+			alice, bob := b.flood(byWriter, "alice", 1, 1<<20), b.flood(byWriter, "bob", 4, 1<<20)
+			time.Sleep(time.Second)
+			b.Remove("alice")
+			assert.InEpsilonSlice(t, bits(4*mbit, 4*mbit), rates(200*time.Millisecond, alice, bob), 0.03)
 		})
 	})
 	t.Run("no limit", func(t *testing.T) {

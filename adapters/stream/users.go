@@ -20,12 +20,13 @@ type user struct {
 	quantum     int32  // the most bytes in one turn, going by the ceiling alone
 	overdraft   int32  // bytes sent out of turn since its last turn
 	reservation uint32 // the id of the latest reservation made for it
+	caughtUp    uint32 // the link's count of bytes, wrapped, when it last had no more than a quantum of credit
 
-	next      *user // in userTable's list
-	listed    bool  // it is in that list
-	used      bool  // since the table last examined it
+	listed    bool // it is in userTable's list
+	used      bool // since the table last examined it
 	planned   bool
-	forgotten bool // it has left the table, and a sender that points to it must look up the name again
+	forgotten bool  // it has left the table, and a sender that points to it must look up the name again
+	next      *user // in userTable's list
 }
 
 // calls returns the number of the user's reads, writes and waits that are in progress.
