@@ -45,6 +45,7 @@ func (p *proxy) serve(ctx context.Context, ln net.Listener, userOf func(net.Conn
 		}
 		conns.Go(func() {
 			defer p.seats.release(user)
+			limitUnsent(client)
 			if err := p.forward(ctx, p.shape(client, user)); err != nil && ctx.Err() == nil {
 				p.log.Printf("%s: %v", user, err)
 			}
