@@ -112,24 +112,6 @@ func lightFlow(l *lab.Lab) {
 	l.Table("light-delay", res.Table(delay))
 }
 
-// onePacketFlows offers twice the link's rate beside nine TCP flows.
-func onePacketFlows(l *lab.Lab) {
-	kept := lab.Metric{Name: "TCP's part of the link (%)", Digits: 1}
-	res := lab.Sweep(l, lab.Grid{
-		Name: "churn", Rows: fabaRivals(),
-		Parameter: "Flows keyed by", At: []float64{0, 1}, Labels: []string{"5-tuple", "source"},
-		Scenario: func(d lab.Discipline, bySource float64) sim.Scenario {
-			s := table1Scenario(d, 780)
-			s.Flows[9] = sim.Flow{Source: sim.Churn{Rate: 20 * qdisc.Mbit}, ID: uint64(1000 * bySource)}
-			return s
-		},
-		Measure: func(r sim.Result, _ float64) lab.Values {
-			return lab.Values{kept: 10 * r.Flows.Group(tcpGroup).Goodput()}
-		},
-	})
-	l.Table("churn", res.Table(kept))
-}
-
 // delayTarget is Table 1 with a target, and then with a flood that sets in suddenly.
 func delayTarget(l *lab.Lab) {
 	rows := []lab.Discipline{fabaTarget, lab.FQCoDel}

@@ -45,6 +45,28 @@ func (t *Table) InsertAfter(name string, row []string) {
 	t.Rows = slices.Insert(t.Rows, at, row)
 }
 
+// Transposed returns the table with its rows as columns.
+func (t Table) Transposed() Table {
+	columns := make([][]string, len(t.Header))
+	for _, row := range slices.Concat([][]string{t.Header}, t.Rows) {
+		for i := range columns {
+			text := ""
+			if i < len(row) {
+				text = row[i]
+			}
+			columns[i] = append(columns[i], text)
+		}
+	}
+	return Table{Header: columns[0], Rows: columns[1:]}
+}
+
+// String returns the table in Markdown.
+func (t Table) String() string {
+	var b strings.Builder
+	_ = t.writeMarkdown(&b) // a Builder does not fail
+	return b.String()
+}
+
 // writeMarkdown pads the columns, so that the table also reads well in a terminal.
 func (t Table) writeMarkdown(w io.Writer) error {
 	rows := slices.Concat([][]string{t.Header}, t.Rows)

@@ -25,7 +25,8 @@ type flow struct {
 type flowTally struct {
 	sent, lost, delivered, fresh, marked int
 	timeouts, transfers                  int
-	waited, maxWait, transferTime        time.Duration
+	maxWait, transferTime                time.Duration
+	waits                                histogram
 }
 
 func newFlow(n *network, index int, cfg Flow, seed uint64) *flow {
@@ -58,7 +59,7 @@ func (f *flow) forward(p Packet, meta qdisc.Meta) {
 		return
 	}
 	f.tally.delivered++
-	f.tally.waited += p.waited
+	f.tally.waits.add(p.waited)
 	f.tally.maxWait = max(f.tally.maxWait, p.waited)
 	marked := meta.TOS.ECN() == qdisc.CE
 	if marked {
@@ -84,7 +85,7 @@ func (f *flow) mbit(packets int, span time.Duration) float64 {
 }
 
 func (f *flow) result(span time.Duration) FlowResult {
-	t := f.tally
+	t := &f.tally
 	return FlowResult{
 		Flow:         f.Flow,
 		Goodput:      f.mbit(t.fresh, span),
@@ -94,7 +95,8 @@ func (f *flow) result(span time.Duration) FlowResult {
 		Delivered:    t.delivered,
 		Marked:       t.marked,
 		Timeouts:     t.timeouts,
-		MeanDelay:    t.waited / time.Duration(max(1, t.delivered)),
+		MeanDelay:    t.waits.mean(),
+		P99Delay:     t.waits.quantile(0.99),
 		MaxDelay:     t.maxWait,
 		Transfers:    t.transfers,
 		TransferTime: t.transferTime / time.Duration(max(1, t.transfers)),

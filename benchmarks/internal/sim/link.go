@@ -46,6 +46,15 @@ func newLink(n *network, cfg Link, seed uint64) (*link, error) {
 	}
 	l := &link{net: n, rate: cfg.Rate, queue: queue}
 	l.onSent = l.sent
+	if cfg.SwapEvery > 0 {
+		other := cfg.OtherRate
+		var swap func()
+		swap = func() {
+			l.rate, other = other, l.rate
+			n.after(cfg.SwapEvery, swap)
+		}
+		n.after(cfg.SwapEvery, swap)
+	}
 	queue.OnEvict(func(p Packet, meta qdisc.Meta, _ qdisc.Verdict) {
 		l.packets, l.bytes = l.packets-1, l.bytes-meta.Size
 		n.flows[p.flow].tally.lost++

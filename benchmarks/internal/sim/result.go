@@ -44,8 +44,8 @@ type FlowResult struct {
 	// Timeouts counts a TCP sender's retransmission timeouts.
 	Timeouts int
 
-	// MeanDelay and MaxDelay are the time that a delivered packet spent in queues.
-	MeanDelay, MaxDelay time.Duration
+	// MeanDelay, P99Delay and MaxDelay are the time that a delivered packet spent in queues.
+	MeanDelay, P99Delay, MaxDelay time.Duration
 
 	// Transfers counts those that a [Transfers] source finished, and TransferTime is their mean length.
 	Transfers    int

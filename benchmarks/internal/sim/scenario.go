@@ -50,6 +50,10 @@ type Scenario struct {
 type Link struct {
 	Rate  qdisc.Rate
 	Queue NewQueue
+
+	// If SwapEvery is set, the link alternates between Rate and OtherRate at that interval.
+	OtherRate qdisc.Rate
+	SwapEvery time.Duration
 }
 
 // Hook is a function to call during a run, such as to change a weight. It gets each link's queue, and must
@@ -118,6 +122,9 @@ func (s Scenario) check() error {
 	for i, l := range s.Links {
 		if l.Rate <= 0 || l.Queue == nil {
 			return fmt.Errorf("link %d: want a positive Rate and a Queue", i)
+		}
+		if l.SwapEvery < 0 || l.SwapEvery > 0 && l.OtherRate <= 0 {
+			return fmt.Errorf("link %d: want a SwapEvery of 0, or a positive one and a positive OtherRate", i)
 		}
 	}
 	for i, h := range s.Hooks {

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -8,7 +9,7 @@ import (
 )
 
 // Source is a kind of sender: [TCP], [Telnet], [Transfers] and [Sessions] respond to congestion, while
-// [Constant], [OnOff] and [Churn] do not.
+// [Constant], [OnOff], [Churn] and [Crowd] do not.
 type Source interface {
 	check() error
 	start(f *flow)
@@ -70,15 +71,57 @@ func (o OnOff) start(f *flow) {
 	})
 }
 
-// Churn is a Poisson stream of packets that each belong to a new flow.
-type Churn struct{ Rate qdisc.Rate }
+// Churn is a Poisson stream of packets from short-lived flows.
+type Churn struct {
+	Rate qdisc.Rate
 
-func (c Churn) check() error { return need(c.Rate > 0, "Churn needs a positive Rate") }
+	// Packets is the length of each flow, and Concurrent the number of flows that send at one time. The
+	// default of each is 1.
+	Packets, Concurrent int
+}
+
+func (c Churn) check() error {
+	return need(c.Rate > 0 && c.Packets >= 0 && c.Concurrent >= 0, "Churn needs a positive Rate, and no negative count")
+}
 
 func (c Churn) start(f *flow) {
-	gap := transmission(f.Size, c.Rate)
+	type connection struct {
+		number uint64
+		left   int
+	}
+	gap, open := transmission(f.Size, c.Rate), make([]connection, max(c.Concurrent, 1))
+	for i := range open[1:] { // so that they do not all end together
+		open[i] = connection{f.freshNumber(), f.rand.IntN(max(c.Packets, 1))}
+	}
 	f.repeat(func() time.Duration {
-		f.send(Packet{}, f.freshNumber(), f.TOS)
+		next := &open[0]
+		if len(open) > 1 {
+			next = &open[f.rand.IntN(len(open))]
+		}
+		if next.left <= 0 {
+			*next = connection{f.freshNumber(), c.Packets}
+		}
+		next.left--
+		f.send(Packet{}, next.number, f.TOS)
+		return f.exponential(gap + 1)
+	})
+}
+
+// Crowd is a Poisson stream of packets, each from a random one of a fixed number of clients.
+type Crowd struct {
+	Rate    qdisc.Rate
+	Clients int
+}
+
+func (c Crowd) check() error {
+	return need(c.Rate > 0 && c.Clients > 0, "Crowd needs a positive Rate and Clients")
+}
+
+func (c Crowd) start(f *flow) {
+	gap, first := transmission(f.Size, c.Rate), f.net.lastID+1
+	f.net.lastID += uint64(c.Clients)
+	f.repeat(func() time.Duration {
+		f.send(Packet{}, cmp.Or(f.ID, first+uint64(f.rand.IntN(c.Clients))), f.TOS)
 		return f.exponential(gap + 1)
 	})
 }
