@@ -48,5 +48,7 @@ func All() []lab.Experiment {
 		{Name: "ratectl-cases", Summary: "ratectl paper: Table 1 and the 750/250 example, beside WRED and RIO", Run: ratectlCases},
 		{Name: "ratectl-phases", Summary: "ratectl paper: Table 2, with settling time and buffer use", Run: ratectlPhases},
 		{Name: "ratectl-tcp", Summary: "TCP in an assured class, against a flood and against TCP", Run: ratectlTCP},
+		{Name: "tenants-shares", Summary: "tenants: shares and ceilings from 64 kbit/s to 10 Gbit/s, with floods and with TCP", Run: tenantsShares},
+		{Name: "tenants-call", Summary: "tenants: a call beside its own tenant's flood", Run: tenantsCall},
 	}
 }

@@ -94,9 +94,9 @@ func Save(folder string, files []File) error {
 // docPages returns each page under its path.
 func docPages(root string) ([]File, error) {
 	var pages []File
-	for _, folder := range []string{root, filepath.Join(root, "docs")} {
+	for _, folder := range []string{root, filepath.Join(root, "docs"), filepath.Join(root, "docs", "evidence")} {
 		entries, err := os.ReadDir(folder)
-		if err != nil {
+		if err != nil && !errors.Is(err, os.ErrNotExist) {
 			return nil, err
 		}
 		for _, entry := range entries {

@@ -27,6 +27,8 @@ type link struct {
 	meta   qdisc.Meta
 	onSent func()
 
+	retryAt time.Duration // the latest time for which a retry was set, if the queue holds packets back
+
 	packets, bytes int           // in the queue
 	settled        time.Duration // the tally covers the time up to here
 	tally          linkTally
@@ -82,6 +84,7 @@ func (l *link) arrive(p Packet, meta qdisc.Meta) {
 
 func (l *link) sendNext() {
 	if l.packet, l.meta, l.busy = l.queue.Dequeue(); !l.busy {
+		l.retryLater()
 		return
 	}
 	l.packets, l.bytes = l.packets-1, l.bytes-l.meta.Size
@@ -89,6 +92,23 @@ func (l *link) sendNext() {
 	l.packet.waited += wait
 	l.tally.delays.add(wait)
 	l.net.after(transmission(l.meta.Size, l.rate), l.onSent)
+}
+
+// retryLater asks an idle link's queue again when it may have stopped holding its packets back.
+func (l *link) retryLater() {
+	t, ok := l.queue.(qdisc.Throttler)
+	if !ok {
+		return
+	}
+	if wait := t.RetryAfter(); wait > 0 && l.net.now+wait != l.retryAt {
+		l.retryAt = l.net.now + wait
+		l.net.after(wait, func() {
+			if !l.busy {
+				l.settle()
+				l.sendNext()
+			}
+		})
+	}
 }
 
 func (l *link) sent() {
