@@ -1,6 +1,7 @@
 package qdisc
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math/big"
@@ -10,7 +11,7 @@ import (
 )
 
 // Rate is a speed in bits a second. A *Rate is a [flag.Value], and it reads and writes as text in JSON and
-// the like.
+// the like. It also reads a JSON number, as bits a second.
 type Rate int64
 
 // Decimal units, as in tc and on data sheets.
@@ -31,13 +32,19 @@ const (
 func ParseRate(s string) (Rate, error) {
 	r, err := parseRate(s)
 	if err != nil {
-		return 0, fmt.Errorf("qdisc: rate %q: %w", s, err)
+		return 0, fmt.Errorf("qdisc: rate %.80q: %w", s, err)
 	}
 	return r, nil
 }
 
+// maxRateText bounds the time that a number takes to read.
+const maxRateText = 256
+
 func parseRate(s string) (Rate, error) {
-	number, unit := splitRate(strings.ToLower(strings.TrimFunc(s, isBlank)))
+	if s = strings.TrimFunc(s, isBlank); len(s) > maxRateText {
+		return 0, fmt.Errorf("has %d bytes, want at most %d", len(s), maxRateText)
+	}
+	number, unit := splitRate(strings.ToLower(s))
 	switch {
 	case strings.HasPrefix(number, "-"):
 		return 0, errors.New("must not be negative")
@@ -48,6 +55,9 @@ func parseRate(s string) (Rate, error) {
 	approx, err := strconv.ParseFloat(number, 64)
 	if errors.Is(err, strconv.ErrRange) {
 		return 0, errors.New("too large")
+	}
+	if mantissa, _, _ := strings.Cut(number, "e"); err == nil && approx == 0 && strings.ContainsAny(mantissa, "123456789") {
+		return 0, errors.New("less than one bit a second")
 	}
 	value, ok := new(big.Rat).SetString(number)
 	if err != nil || !ok {
@@ -62,7 +72,7 @@ func parseRate(s string) (Rate, error) {
 	switch {
 	case err != nil:
 		return 0, errors.New("too large")
-	case bits == 0 && (approx != 0 || value.Sign() != 0):
+	case bits == 0 && approx != 0:
 		return 0, errors.New("less than one bit a second")
 	}
 	return Rate(bits), nil
@@ -156,3 +166,17 @@ func (r Rate) MarshalText() ([]byte, error) {
 
 // UnmarshalText parses text as [ParseRate] does.
 func (r *Rate) UnmarshalText(text []byte) error { return r.Set(string(text)) }
+
+// UnmarshalJSON takes a string as [ParseRate] does, or a number of bits a second. A null leaves r as it was.
+func (r *Rate) UnmarshalJSON(data []byte) error {
+	text := string(data)
+	if text == "null" {
+		return nil
+	}
+	if strings.HasPrefix(text, `"`) {
+		if err := json.Unmarshal(data, &text); err != nil {
+			return fmt.Errorf("qdisc: rate %.80s: %w", data, err)
+		}
+	}
+	return r.Set(text)
+}

@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -99,4 +100,28 @@ func ExampleRate() {
 	}
 	fmt.Println(rate, int64(rate))
 	// Output: 1.5Gbit 1500000000
+}
+
+func TestRateFromJSON(t *testing.T) {
+	for text, want := range map[string]qdisc.Rate{
+		`10000000`: 10 * qdisc.Mbit, `1e7`: 10 * qdisc.Mbit, `0`: 0, `"10 Mbit\/s"`: 10 * qdisc.Mbit, `null`: 5,
+	} {
+		config := struct{ Rate qdisc.Rate }{5}
+		require.NoError(t, json.Unmarshal([]byte(`{"Rate": `+text+`}`), &config), text)
+		assert.Equal(t, want, config.Rate, text)
+	}
+	for _, text := range []string{`-1`, `0.1`, `1e30`, `true`, `[1]`, `"10mbps"`} {
+		require.ErrorContains(t, json.Unmarshal([]byte(text), new(qdisc.Rate)), "qdisc: rate", text)
+	}
+	var byRate map[qdisc.Rate]int
+	require.NoError(t, json.Unmarshal([]byte(`{"1kbit": 2}`), &byRate))
+	assert.Equal(t, map[qdisc.Rate]int{qdisc.Kbit: 2}, byRate)
+}
+
+func TestHugeRateTextIsRefusedBriefly(t *testing.T) {
+	for _, text := range []string{strings.Repeat("9", 1_000_000), "1." + strings.Repeat("3", 1_000_000), "1e-999999"} {
+		_, err := qdisc.ParseRate(text)
+		require.Error(t, err)
+		assert.Less(t, len(err.Error()), 200)
+	}
 }
