@@ -55,14 +55,15 @@ type Config struct {
 	// only one is set, the other is half or twice that.
 	MinThreshold, MaxThreshold int
 
-	// MaxP is up to 1. The default is 0.02.
+	// MaxP is up to 1. The default is 0.02. RED spaces its drops evenly, which makes the loss about twice the
+	// probability, and total from a probability of 0.5.
 	MaxP float64
 
 	// Smoothing is the weight of each arrival's reading in the average, from 1e-9 to 1. The default is 0.002.
 	Smoothing float64
 
-	// Gentle raises the probability from MaxP to 1 between MaxThreshold and twice that. Without it, every
-	// packet is dropped from MaxThreshold on.
+	// Gentle makes the loss rise gradually past MaxThreshold, until every packet is dropped at about 1.5 times
+	// that: from 298 packets, with a MaxThreshold of 200. Without it, every packet is dropped from MaxThreshold on.
 	Gentle bool
 
 	// Medium and High are for WRED and RIO, where the fields above serve the low drop precedence.
@@ -71,7 +72,8 @@ type Config struct {
 	// expedited forwarding and network control, are low, and the rest, such as best effort, are high.
 	//
 	// By default the bands are staggered: each ends at the MinThreshold of the one before and begins at half
-	// that, with a MaxP of 0.05 for Medium and 0.1 for High.
+	// that, with a MaxP of 0.05 for Medium and 0.1 for High. If you set one band, set the others too:
+	// High alone can end up above the default Medium, and AFx2 then loses more than AFx3, against RFC 2597.
 	Medium, High Profile
 }
 

@@ -10,7 +10,8 @@
 // Gummadi and Shenker, as ns-2 and Linux implement them. The departures:
 //
 //   - The average decays over an idle time by the packets that could have been sent in it. The link's rate is
-//     not given but learned, from the pace of Dequeue while there is a backlog.
+//     not given but learned, from the pace of Dequeue while there is a backlog. One stall of the reader
+//     does not count as a slower link.
 //   - An average under a sixteenth of the lowest threshold does not decay while the link is idle, which spares
 //     an uncongested queue from reading the clock.
 //   - As in ns-2, nothing is dropped early from a queue of fewer than two packets, since the link would idle.

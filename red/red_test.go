@@ -70,6 +70,7 @@ func TestLossAtAStandingQueue(t *testing.T) {
 		{180, 2 * 0.04, 2 * 0.04},
 		{200, 1, 2 * 0.05},
 		{242, 1, 2 * 0.2495},
+		{295, 1, 1},
 		{400, 1, 1},
 	} {
 		for gentle, want := range map[bool]float64{false: c.plain, true: c.gentle} {
@@ -149,6 +150,39 @@ func TestAnUncongestedQueueNeverReadsTheClock(t *testing.T) {
 	b.fill(10, qdisc.Meta{})
 	b.hold(1000, qdisc.Meta{})
 	assert.Zero(t, b.reads)
+}
+
+func TestGentleDropsAllFromOneAndAHalfTimesMax(t *testing.T) {
+	for length, all := range map[int]bool{297: false, 298: true} {
+		b := newBench(t, Config{MinThreshold: 100, MaxThreshold: 200, Gentle: true})
+		b.fill(length, qdisc.Meta{})
+		b.hold(100, qdisc.Meta{})
+		dropped, _ := b.hold(10_000, qdisc.Meta{})
+		assert.Equal(t, all, dropped == 1, "at %d packets", length)
+	}
+}
+
+func TestStalledReaderIsNotASlowLink(t *testing.T) {
+	const pace = 100 * time.Microsecond
+	b := newBench(t, Config{Limit: 100, Gentle: true, Smoothing: 0.002})
+	for range 10_000 {
+		b.now += pace
+		b.Enqueue(0, qdisc.Meta{})
+		b.Enqueue(0, qdisc.Meta{})
+		b.Dequeue()
+	}
+	for range 5 * time.Second / pace {
+		b.now += pace
+		b.Enqueue(0, qdisc.Meta{})
+	}
+	for b.Len() > 0 {
+		b.now += pace
+		b.Dequeue()
+	}
+	b.now += time.Second
+	for i := range 20 {
+		assert.Equal(t, qdisc.Queued, b.Enqueue(0, qdisc.Meta{}), "packet %d", i)
+	}
 }
 
 // Every flow loses the same part of what it offers, so a flood keeps the link.

@@ -57,7 +57,8 @@ type Curve struct {
 	sinceLast float64 // packets that have faced the draw since one was picked
 }
 
-// NewCurve returns the curve of a profile. A gentle one goes on from MaxP to 1 between Max and twice Max.
+// NewCurve returns the curve of a profile. A gentle one goes on from MaxP to 1 between Max and twice Max. Judge
+// drops about twice the curve's part of the packets, and so all of them from where the curve reaches one half.
 func NewCurve(p Profile, gentle, ecn bool) Curve {
 	c := Curve{Profile: p, ecn: ecn, dropAll: p.Max, perBand: 1 / (p.Max - p.Min), perMax: 1 / p.Max}
 	if gentle {

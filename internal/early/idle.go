@@ -10,8 +10,12 @@ import (
 
 const (
 	lapLength   = 256  // departures between two readings of the clock, while the link stays busy
+	firstLap    = 4    // short, so that a stall in it is soon found out
 	paceHistory = 1024 // departures that the packet time is averaged over
 	recheck     = 16   // departures between two looks at an average that was negligible
+
+	// A lap that is this many times slower than usual, and than the lap before, had a stall in it.
+	stallRatio = 8
 
 	// An average under this part of the lowest threshold is not worth two readings of the clock.
 	negligible = 1.0 / 16
@@ -26,12 +30,15 @@ type IdleTimer struct {
 	Clock clock.Steady
 	floor float64
 
+	lap        int           // departures in a whole lap
 	untilStamp int           // departures before Depart next looks at the clock
 	stamped    time.Duration // when the lap or the idle time began
 	timing     bool          // a lap is running
 	idle       bool          // the queue has been empty since stamped
 
 	busy, sent float64 // recent nanoseconds of sending, and the packets sent in them
+	lastPace   float64 // nanoseconds a packet in the latest lap
+	confirmed  bool    // more than one lap has been timed
 }
 
 // NewIdleTimer returns a timer for a queue whose lowest threshold is minThreshold.
@@ -61,14 +68,32 @@ func (t *IdleTimer) stamp(left int, average float64) {
 	}
 	now := t.Clock.Now()
 	if t.timing {
-		lap := float64(lapLength - t.untilStamp)
-		keep := 1 - lap/paceHistory
-		t.busy, t.sent = float64(t.busy*keep)+float64(now-t.stamped)+tiny, float64(t.sent*keep)+lap
+		t.learn(float64(t.lap-t.untilStamp), float64(now-t.stamped))
 	}
-	t.stamped, t.timing, t.idle, t.untilStamp = now, left > 0, left == 0, lapLength
+	if t.lap = lapLength; t.sent == 0 {
+		t.lap = firstLap
+	}
+	t.stamped, t.timing, t.idle, t.untilStamp = now, left > 0, left == 0, t.lap
 	if t.idle {
 		t.untilStamp = 1
 	}
+}
+
+// learn takes in a lap. A reader that stalls for a while says nothing of the link's speed, so one slow lap counts for
+// little. Two in a row are believed.
+func (t *IdleTimer) learn(packets, elapsed float64) {
+	pace, last := elapsed/packets, t.lastPace
+	t.lastPace = pace
+	switch {
+	case t.sent == 0:
+	case !t.confirmed && last > stallRatio*pace:
+		t.busy, t.sent, t.confirmed = 0, 0, true
+	default:
+		elapsed = min(elapsed, packets*max(stallRatio*t.busy/t.sent, last))
+		t.confirmed = true
+	}
+	keep := 1 - packets/paceHistory
+	t.busy, t.sent = float64(t.busy*keep)+elapsed+tiny, float64(t.sent*keep)+packets
 }
 
 // Timed reports whether the time since the queue last emptied is being measured.

@@ -63,6 +63,26 @@ func TestFollowsANewPace(t *testing.T) {
 	assert.InEpsilon(t, 250, l.rest(t, time.Second), 0.01)
 }
 
+func TestAStallIsNotThePace(t *testing.T) {
+	for _, before := range []int{1, 2, 10, 100, 300, 5000} {
+		l := newLink()
+		for range before {
+			l.now += time.Millisecond
+			l.Depart(100, 20)
+		}
+		l.now += time.Hour
+		l.drain(100, time.Millisecond, 20)
+		assert.Greater(t, l.rest(t, time.Second), 1000.0/stallRatio, "after %d packets", before)
+	}
+}
+
+func TestFollowsALinkThatSlowsSharply(t *testing.T) {
+	l := newLink()
+	l.drain(5000, time.Microsecond, 20)
+	l.drain(5000, time.Millisecond, 20)
+	assert.InEpsilon(t, 1000, l.rest(t, time.Second), 0.02)
+}
+
 func TestEvictionsSayNothingOfThePace(t *testing.T) {
 	l := newLink()
 	l.drain(10, time.Millisecond, 20)
@@ -81,7 +101,7 @@ func TestAnyPauseIsEndlessUntilThePaceIsKnown(t *testing.T) {
 func TestSparesTheClock(t *testing.T) {
 	l := newLink()
 	l.drain(10*lapLength, time.Millisecond, 1)
-	assert.Equal(t, 11, l.reads, "once a lap, and at the end")
+	assert.Equal(t, 12, l.reads, "once a lap, after a short first one, and at the end")
 
 	l = newLink()
 	l.drain(10*lapLength, time.Millisecond, 0.99)
