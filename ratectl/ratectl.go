@@ -71,7 +71,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	q := &Queue[T]{
 		ecn: cfg.ECN, clock: clock.New(cfg.Clock), classes: make([]ledger.Ledger, len(cfg.Classes)),
 		ring:     ring.New[slot[T]](cfg.Limit),
-		settings: settings{rate: cfg.Rate, assured: assured(cfg.Classes), classes: slices.Clone(cfg.Classes)},
+		settings: settings{rate: cfg.Rate, actual: cfg.Rate, assured: assured(cfg.Classes), classes: slices.Clone(cfg.Classes)},
 	}
 	q.gauge.init(cfg)
 	q.settings.newRate.Init(1)

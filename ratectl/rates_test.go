@@ -249,6 +249,34 @@ func TestRatesChangeWhileRunning(t *testing.T) {
 	assertRates(t, r.settle(sources...), 78, 2)
 }
 
+func TestFollowsALinkThatSagsBelowTheAssuredRates(t *testing.T) {
+	sources := offers(10, 10)
+	r := newRig(t, ratectl.Config{Rate: 10 * mbit, Classes: []ratectl.Class{{Min: 6 * mbit}, {Min: 2 * mbit}}})
+	follow := func(rate qdisc.Rate) {
+		r.link.Rate = rate
+		require.NoError(t, r.FollowRate(rate))
+		r.settle(sources...)
+	}
+	assertRates(t, r.settle(sources...), 7, 3)
+	follow(6 * mbit)
+	assertRates(t, r.settle(sources...), 4.5, 1.5)
+	assert.Less(t, r.meanQueue(), 20.0, "27 ms, where half the buffer would be 0.7 s")
+
+	require.NoError(t, r.SetClass(1, ratectl.Class{Min: 4 * mbit}))
+	assertRates(t, r.settle(sources...), 3.6, 2.4)
+	require.ErrorContains(t, r.SetClass(1, ratectl.Class{Min: 5 * mbit}), "adds up to 11Mbit")
+	require.ErrorContains(t, r.FollowRate(0), "Rate is 0bit")
+	follow(20 * mbit)
+	sources = offers(20, 20)
+	assertRates(t, r.settle(sources...), 11, 9)
+
+	sources = offers(10, 4)
+	require.NoError(t, r.SetClass(1, ratectl.Class{Min: 4 * mbit, Expedited: true}))
+	follow(6 * mbit)
+	assertRates(t, r.settle(sources...), 2, 4)
+	assert.Less(t, r.meanQueue(), 20.0)
+}
+
 func TestCeilingHoldsAgainstASmallExcess(t *testing.T) {
 	r := newRig(t, ratectl.Config{Rate: 100 * mbit, Classes: []ratectl.Class{{Max: 20 * mbit}}})
 	assert.InEpsilon(t, float64(20*mbit), float64(r.settle(offers(21)...)[0].Goodput), 0.01)
