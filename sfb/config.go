@@ -7,7 +7,7 @@ import (
 	"github.com/qdisc/qdisc/internal/check"
 )
 
-// Config sets up a [Queue]. The zero value has the defaults of Linux's sfb, except for ECN.
+// Config sets up a [Queue]. The zero value has the defaults of Linux's sfb, except for ECN, Increment and Decrement.
 type Config struct {
 	// Limit is the most packets held, up to qdisc.MaxLimit. The default is 1,000.
 	Limit int

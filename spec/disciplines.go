@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/qdisc/qdisc"
@@ -55,6 +56,7 @@ func build[T any](f *form, clock qdisc.Clock) (qdisc.Discipline[T], error) {
 	if f.clock != nil {
 		*f.clock = clock
 	}
+	*f.limit = cmp.Or(*f.limit, f.limitForBytes())
 	switch c := f.config.(type) {
 	case *faba.Config:
 		return faba.New[T](*c)

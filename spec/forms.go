@@ -15,14 +15,14 @@ import (
 
 func fifoForm() *form {
 	c := new(fifo.Config)
-	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, own: []word{
+	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, fillsBytes: true, own: []word{
 		{"drop_front head_drop", on(&c.DropFront), "when full, evict the oldest packet"},
 	}}
 }
 
 func headDropForm() *form {
 	c := &fifo.Config{DropFront: true}
-	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes}
+	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, fillsBytes: true}
 }
 
 func fabaForm() *form {
@@ -85,9 +85,13 @@ func smoothing(field *float64) word {
 func redForm(mode red.Mode) func() *form {
 	return func() *form {
 		c := &red.Config{Mode: mode}
-		f := &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock}
+		f := &form{
+			config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock,
+			fillsBytes: true,
+		}
 		f.own = append(f.thresholds(&c.MinThreshold, &c.MaxThreshold, &c.MaxP), smoothing(&c.Smoothing),
-			word{"gentle", on(&c.Gentle), "raise the chance to 1 between max and twice that"})
+			word{"gentle", on(&c.Gentle), "past max, raise the drops gradually: to all at about 1.5 times max"})
+		f.own = append(f.own, tcRedWords(". Also, "+redCountsBytes)...)
 		if mode == red.Classic {
 			f.own = append(f.own, word{"adaptive adaptative", selects(&c.Mode, red.Adaptive), "tune maxp while running"})
 			return f
@@ -104,7 +108,7 @@ func redForm(mode red.Mode) func() *form {
 
 func lqdForm() *form {
 	c := new(lqd.Config)
-	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, seed: &c.Seed}
+	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, tracksFlows: true, seed: &c.Seed}
 }
 
 func sfbForm() *form {
@@ -115,17 +119,20 @@ func sfbForm() *form {
 		{maxNames, f.level(&c.MaxThreshold), "length at which a bin is full"},
 		{"increment", fraction(&c.Increment), "step up for a long bin"},
 		{"decrement", fraction(&c.Decrement), "step down for an empty bin"},
-		{"penalty_rate", count(&c.PenaltyRate), "packets a second for all unresponsive flows"},
+		{"penalty_rate", packetRate(&c.PenaltyRate), "packets a second for all unresponsive flows"},
 		{"penalty_burst", packets(&c.PenaltyBurst), "packets that they may send at once"},
-		{"rehash", duration(&c.Rehash), "how often flows get new bins"},
-		{"warmup db", duration(&c.Warmup), "how long new bins learn first"},
+		{"rehash", sfbDuration(&c.Rehash), "how often flows get new bins"},
+		{"warmup db", sfbDuration(&c.Warmup), "how long new bins learn first"},
 	}
 	return f
 }
 
 func fredForm() *form {
 	c := new(fred.Config)
-	f := &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock}
+	f := &form{
+		config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock,
+		fillsBytes: true, tracksFlows: true,
+	}
 	f.own = append(f.thresholds(&c.MinThreshold, &c.MaxThreshold, &c.MaxP), smoothing(&c.Smoothing),
 		word{"min_packets minq", packets(&c.MinPackets), "what a flow may hold without early drops"})
 	return f
@@ -133,15 +140,22 @@ func fredForm() *form {
 
 func chokeForm() *form {
 	c := new(choke.Config)
-	f := &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock}
+	f := &form{
+		config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock,
+		fillsBytes: true,
+	}
 	f.own = append(f.thresholds(&c.MinThreshold, &c.MaxThreshold, &c.MaxP), smoothing(&c.Smoothing),
 		word{"candidates", count(&c.Candidates), "queued packets compared with each arrival"})
+	f.own = append(f.own, tcRedWords("")...)
 	return f
 }
 
 func bredForm() *form {
 	c := new(bred.Config)
-	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed}
+	return &form{
+		config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed,
+		fillsBytes: true, tracksFlows: true,
+	}
 }
 
 func greenmhForm() *form {

@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/big"
@@ -153,6 +154,8 @@ func timeUnit(unit string) time.Duration {
 	return 0
 }
 
+var errNoUnit = errors.New("is ambiguous without a unit")
+
 func parseDuration(text string) (time.Duration, error) {
 	number, unit := cutNumber(text)
 	if scale := timeUnit(unit); scale != 0 {
@@ -164,7 +167,7 @@ func parseDuration(text string) (time.Duration, error) {
 	case err != nil:
 		return 0, err
 	case unit == "" && n.Sign() != 0:
-		return 0, fmt.Errorf("%q is ambiguous without a unit (tc reads microseconds): write %q or %q", text, text+"ms", text+"us")
+		return 0, fmt.Errorf("%q %w (tc reads microseconds): write %q or %q", text, errNoUnit, text+"ms", text+"us")
 	case unit == "":
 		return 0, nil
 	case unit == "m":

@@ -47,6 +47,10 @@ type form struct {
 	// given holds the usual names of the words that the line has.
 	given []string
 
+	fillsBytes   bool // the buffer's size is limitBytes alone, if that is given: see limitForBytes
+	tracksFlows  bool // it keeps state for as many flows as packets
+	highestLevel int  // of the line's thresholds
+
 	// A level that the line gives with a unit of bytes, and one with a unit of packets.
 	byteLevel, packetLevel string
 }
@@ -78,9 +82,17 @@ func parse(line string) (*form, string, error) {
 	if err != nil {
 		return nil, "", fmt.Errorf("spec: %w", err)
 	}
+	pasted, err := s.skipCommand()
+	if err != nil {
+		return nil, "", fmt.Errorf("spec: %w", err)
+	}
+	name := s.peek()
 	f, err := readDiscipline(s)
 	if err != nil {
 		return nil, "", fmt.Errorf("spec: %w", err)
+	}
+	if pasted && name == "red" && *f.limit != 0 && *f.limitBytes == 0 {
+		return nil, "", errors.New("spec: " + redCountsBytes)
 	}
 	return f, s.tidy(0), nil
 }

@@ -2,6 +2,7 @@ package spec
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -13,12 +14,23 @@ type scanner struct {
 	taken  int
 }
 
-// maxNesting bounds the parser's recursion. It is well past the deepest tree that a discipline takes.
-const maxNesting = 64
+const (
+	// maxNesting bounds the parser's recursion. It is well past the deepest tree that a discipline takes.
+	maxNesting = 64
+
+	// maxLine has room for hundreds of thousands of classes.
+	maxLine = 16 << 20
+
+	// maxToken bounds the time that a number takes to read, and the length of an error that quotes it.
+	maxToken = 256
+)
 
 // scan cuts a line into lower-case tokens. Parentheses are tokens of their own. So is a comma, except
 // between two digits, where it stays in the number for that to be refused.
 func scan(line string) (*scanner, error) {
+	if len(line) > maxLine {
+		return nil, fmt.Errorf("the line has %d bytes, want at most %d MiB", len(line), maxLine>>20)
+	}
 	if !utf8.ValidString(line) || strings.ContainsRune(line, 0) {
 		return nil, errors.New("the line is not UTF-8 text: save it as UTF-8, not as UTF-16 or in a code page")
 	}
@@ -27,7 +39,7 @@ func scan(line string) (*scanner, error) {
 	for i, r := range line {
 		comment = r == '#' || comment && r != '\n' && r != '\r'
 		switch {
-		case comment || r == '=' || r == '\ufeff' || r == '\u200b':
+		case comment || isBlank(r, line[i:]):
 			spaced.WriteByte(' ')
 		case r == '(':
 			depth++
@@ -50,7 +62,27 @@ func scan(line string) (*scanner, error) {
 	if depth > 0 {
 		return nil, errors.New(`a "(" has no ")"`)
 	}
-	return &scanner{tokens: strings.Fields(spaced.String())}, nil
+	return split(spaced.String())
+}
+
+// isBlank reports whether r, which begins rest, counts as a space. A backslash does where a shell would continue
+// the line, even if blanks follow it or the line break has been lost.
+func isBlank(r rune, rest string) bool {
+	if r == '\\' {
+		next, _ := utf8.DecodeRuneInString(rest[1:])
+		return len(rest) == 1 || unicode.IsSpace(next)
+	}
+	return r == '=' || r == '\ufeff' || r == '\u200b'
+}
+
+func split(spaced string) (*scanner, error) {
+	tokens := strings.Fields(spaced)
+	for _, token := range tokens {
+		if len(token) > maxToken {
+			return nil, fmt.Errorf("%.20q... has %d bytes, want at most %d in a word or a value", token, len(token), maxToken)
+		}
+	}
+	return &scanner{tokens: tokens}, nil
 }
 
 func startsWithDigit(s string) bool { return s != "" && '0' <= s[0] && s[0] <= '9' }

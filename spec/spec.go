@@ -11,6 +11,9 @@
 // field of the discipline's Config, and a word left out leaves the default. Letter case and spacing do not
 // matter, nor do hyphens and underscores inside a name. Every discipline takes limit and seed, and all that
 // can mark take ecn, so a program can append those to a line that lacks them. [Usage] lists the rest.
+//
+// A whole "tc qdisc add" command may be pasted, but some defaults and units differ from tc's: docs/spec.md in this
+// module lists them. A line may be up to 16 MiB long, and may ask for about 8 GiB of memory (1 GiB on a 32-bit machine).
 package spec
 
 import (
@@ -47,11 +50,18 @@ func Parse(line string) (Spec, error) {
 	return Spec{line: tidy}, err
 }
 
-// Build returns a new, empty queue, or an error that names the Config field that is out of range.
+// Build returns a new, empty queue, or an error that names the Config field that is out of range or says that the
+// queue would take too much memory.
 func Build[T any](s Spec) (qdisc.Discipline[T], error) {
 	f, _, err := parse(s.line)
 	if err != nil {
 		return nil, err
+	}
+	if c, ok := f.config.(*hierarchyConfig); ok {
+		c.shareLimits()
+	}
+	if err := checkMemory[T](f); err != nil {
+		return nil, fmt.Errorf("spec: %w", err)
 	}
 	q, err := build[T](f, s.Clock)
 	if err != nil {

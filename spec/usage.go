@@ -12,7 +12,9 @@ func Usage() string {
 	out := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	show := func(words []word) {
 		for _, w := range words {
-			fmt.Fprintf(out, "    %s\t%s\n", shapes([]word{w}), w.help)
+			if w.help != "" {
+				fmt.Fprintf(out, "    %s\t%s\n", shapes([]word{w}), w.help)
+			}
 		}
 	}
 	fmt.Fprint(out, `A queue is a discipline's name and then its words, such as "fqcodel limit 1000 target 5ms ecn".

@@ -54,7 +54,8 @@ func packets(field *int) value {
 // one, has to agree with that.
 func (f *form) level(field *int) value {
 	isUnit := func(unit string) bool { return isPackets(unit) || isDataUnit(unit) }
-	return scalar(field, "LEVEL", "20", isUnit, func(text string) (int, error) {
+	return scalar(field, "LEVEL", "20", isUnit, func(text string) (level int, err error) {
+		defer func() { f.highestLevel = max(f.highestLevel, level) }()
 		switch _, unit := cutNumber(text); {
 		case unit == "":
 			return parseCount(text, text)
@@ -74,9 +75,10 @@ func rate(field *qdisc.Rate) value {
 	return scalar(field, "RATE", "10mbit", isDataUnit, qdisc.ParseRate)
 }
 
+func isTimeUnit(unit string) bool { return timeUnit(unit) != 0 || unit == "m" }
+
 func duration(field *time.Duration) value {
-	isUnit := func(unit string) bool { return timeUnit(unit) != 0 || unit == "m" }
-	return scalar(field, "TIME", "50ms", isUnit, parseDuration)
+	return scalar(field, "TIME", "50ms", isTimeUnit, parseDuration)
 }
 
 func fraction(field *float64) value {
