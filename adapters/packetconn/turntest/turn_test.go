@@ -85,6 +85,7 @@ func newServer(t testing.TB, line string, rate qdisc.Rate, share func(uint64) pa
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		assert.NoError(t, s.Close())
+		assert.Eventually(t, func() bool { return s.AllocationCount() == 0 }, patience, time.Millisecond)
 		assert.NoError(t, link.Close())
 	})
 	return server{socket.LocalAddr().String(), link}
