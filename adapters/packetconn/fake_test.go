@@ -11,8 +11,12 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/packetconn"
+	"github.com/qdisc/qdisc/flowkey"
 	"github.com/qdisc/qdisc/spec"
 )
+
+// seeded keeps two flows from ever meeting in one of FQ-CoDel's queues by chance.
+var seeded = flowkey.Config{Seed: 1}
 
 // peer returns an address for a fakeSocket.
 func peer(port int) *net.UDPAddr { return &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port} }

@@ -134,8 +134,9 @@ func TestALightFlowWaitsForOnePacketOnASocketThatBlocks(t *testing.T) {
 			time.Sleep(time.Duration(len(payload)) * 8 * time.Microsecond) // 1 Mbit/s
 			return nil
 		}
-		c := wrap(t, socket, newQueue(t, "fqcodel seed 1"), packetconn.Config{})
+		c := wrap(t, socket, newQueue(t, "fqcodel seed 1"), packetconn.Config{FlowKey: seeded})
 		go offer(c, peer(1), 1200, 2*qdisc.Mbit)
+		time.Sleep(time.Second)
 		for i := range 50 {
 			start := time.Now()
 			write(t, c, "ping", peer(2))
@@ -184,7 +185,9 @@ func TestSmallAndLargePacketsShareTheWire(t *testing.T) {
 			free = time.Now().Add(max(time.Until(free), 0) + time.Duration(wire)*8*time.Microsecond)
 			return nil
 		}
-		c := wrap(t, socket, newQueue(t, "fqcodel seed 1"), packetconn.Config{Rate: 950 * qdisc.Kbit, Overhead: 28, Framing: line})
+		c := wrap(t, socket, newQueue(t, "fqcodel seed 1"), packetconn.Config{
+			Rate: 950 * qdisc.Kbit, Overhead: 28, Framing: line, FlowKey: seeded,
+		})
 		go offer(c, peer(1), 32, 300*qdisc.Kbit)
 		go offer(c, peer(2), 1200, qdisc.Mbit)
 		time.Sleep(10 * time.Second)

@@ -1,8 +1,10 @@
 package packetconn_test
 
 import (
+	"math/rand/v2"
 	"net"
 	"net/netip"
+	"strconv"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -14,6 +16,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/packetconn"
 	"github.com/qdisc/qdisc/flowkey"
+	"github.com/qdisc/qdisc/tenants"
 )
 
 func newLink(t *testing.T, q qdisc.Discipline[*packetconn.Packet], cfg packetconn.Config) *packetconn.Link {
@@ -147,4 +150,73 @@ func TestSocketsJoinAndCloseUnderTraffic(t *testing.T) {
 	}
 	all.Wait()
 	assert.EqualValues(t, 2000, l.Stats().Dequeued.Packets)
+}
+
+// Sockets join, drain and close at random, while any write to them may be slow or stall.
+func TestEachPacketLeavesAtMostOnceAndInOrder(t *testing.T) {
+	for seed := range uint64(12) {
+		synctest.Test(t, func(t *testing.T) {
+			line := []string{"fifo", "fqcodel", "faba", "tenants"}[seed%4]
+			l := newLink(t, newQueue(t, line+" limit 300 seed 1"), packetconn.Config{Rate: qdisc.Rate(seed%3) * 50 * qdisc.Kbit})
+			var users sync.WaitGroup
+			for user := range uint64(6) {
+				users.Go(func() { useLink(t, l, rand.New(rand.NewPCG(seed, user))) })
+			}
+			users.Wait()
+			require.NoError(t, l.Drain(t.Context()))
+			assert.Zero(t, l.Stats().Backlog)
+		})
+	}
+}
+
+func useLink(t *testing.T, l *packetconn.Link, r *rand.Rand) {
+	for range 3 {
+		socket, stallsAt := newFakeSocket(), strconv.Itoa(r.IntN(200))
+		socket.before = func(payload []byte, port int) error {
+			pause := time.Duration(port) * time.Millisecond
+			if string(payload) == stallsAt {
+				pause = 2 * time.Second
+			}
+			select {
+			case <-time.After(pause):
+				return nil
+			case <-socket.closed:
+				return net.ErrClosed
+			}
+		}
+		c, err := l.Conn(socket, packetconn.Share{Class: r.Uint32N(3)})
+		for i := 0; i < 200 && err == nil; i++ {
+			_, err = c.WriteTo([]byte(strconv.Itoa(i)), peer(r.IntN(3)))
+			time.Sleep(time.Duration(r.IntN(10)) * time.Millisecond)
+		}
+		if err == nil && r.IntN(2) == 0 {
+			err = c.Drain(t.Context())
+		}
+		if !assert.NoError(t, err) || !assert.NoError(t, c.Close()) {
+			return
+		}
+		for port := range 3 {
+			var numbers []int
+			for _, p := range socket.sentTo(port) {
+				n, _ := strconv.Atoi(p.payload)
+				numbers = append(numbers, n)
+			}
+			assert.IsIncreasing(t, numbers)
+		}
+	}
+}
+
+func TestATenantsCeilingHoldsOnTheWire(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		q, err := tenants.New[*packetconn.Packet](tenants.Config{Seed: 1})
+		require.NoError(t, err)
+		require.NoError(t, q.SetPlan(7, tenants.Plan{Max: 400 * qdisc.Kbit}))
+		l, socket := newLink(t, q, packetconn.Config{Rate: 10 * qdisc.Mbit, Overhead: 28}), newFakeSocket()
+		c := join(t, l, socket, packetconn.Share{Class: 7})
+		go offer(c, peer(1), 72, 400*qdisc.Kbit)
+		time.Sleep(10 * time.Second)
+		require.NoError(t, l.Close())
+		assert.InEpsilon(t, 10*400_000/8/100, len(socket.sentTo(1)), 0.02)
+		time.Sleep(time.Second)
+	})
 }

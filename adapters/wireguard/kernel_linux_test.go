@@ -101,7 +101,11 @@ func TestLinuxTCPUnderFlood(t *testing.T) {
 // A machine that stalls starves TCP by itself, so while the share is under want, a further span is measured.
 func tcpShare(t *testing.T, name string, want float64, q queue) (share float64) {
 	const maxSpans, catchUp = 60, 25 * time.Millisecond
-	const flows, rate, payload = 4, 20 * qdisc.Mbit, 1368 // which is also that of TCP's segments
+	const flows, payload = 4, 1368 // which is also that of TCP's segments
+	rate := 20 * qdisc.Mbit
+	if *measure <= time.Second { // Under the race detector, WireGuard on a busy machine may carry less than that.
+		rate = 5 * qdisc.Mbit
+	}
 	near, far := newHost(t, "192.0.2.1"), newHost(t, "192.0.2.2")
 	connect(t, wrap(t, newSteady(near.device), q, wireguard.Config{Rate: rate, Overhead: 60}), newSteady(far.device))
 
