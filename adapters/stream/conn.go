@@ -15,7 +15,7 @@ import (
 // The result has CloseWrite and CloseRead methods if c has, and NetConn() net.Conn, which returns c. It has
 // no ReadFrom, WriteTo or SyscallConn, so [io.Copy] cannot go around the Link.
 func (l *Link) Conn(c net.Conn, user string) net.Conn {
-	w := &writeConn{Conn: c, out: writer{dst: c, sender: sender{link: l, name: user}}}
+	w := &writeConn{Conn: c, out: writer{sender: sender{link: l, name: user}}}
 	return withHalfClose(w, c)
 }
 
@@ -35,7 +35,7 @@ type writeConn struct {
 }
 
 func (c *writeConn) Write(p []byte) (int, error) {
-	n, err := c.out.Write(p)
+	n, err := c.out.write(c.Conn, p)
 	return n, asNetError(c.Conn, "write", err)
 }
 

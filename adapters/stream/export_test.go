@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"io"
 	"math"
 	"time"
 )
@@ -11,4 +12,10 @@ func (l *Link) DelayTimer(lateness func() time.Duration) {
 		time.Sleep(lateness())
 		l.onTimer()
 	})
+}
+
+// HasLease reports whether the next small write to w, which is from Link.Writer, takes no lock.
+func HasLease(w io.Writer) bool {
+	out := &w.(*shapedWriter).out
+	return out.link.leases.covers(out.lease, 1)
 }

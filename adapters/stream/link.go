@@ -3,7 +3,6 @@ package stream
 import (
 	"fmt"
 	"net"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -47,8 +46,9 @@ type Link struct {
 	defaultPlan tenants.Plan
 
 	closed atomic.Bool // written under mu
+	leases leaseTable
 
-	mu        sync.Mutex // guards all below, every user, and every sender
+	mu        spinMutex // guards all below, every user, and every sender
 	users     userTable
 	total     counters
 	pacer     pacer.Pacer
@@ -102,6 +102,7 @@ func (l *Link) SetRate(rate qdisc.Rate) error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.endLeases()
 	now := l.now()
 	l.advance(now)
 	l.setRate(rate)
@@ -154,6 +155,7 @@ func (l *Link) Remove(user string) {
 
 // applyPlan keeps the ceiling's debt, up to a few turns at the new ceiling, for the reason that setRate gives.
 func (l *Link) applyPlan(u *user, plan tenants.Plan) {
+	l.endLeases()
 	now := l.now()
 	if u.calls() > 0 {
 		l.weight += int64(plan.Weight) - int64(u.weight)
@@ -184,6 +186,7 @@ func (l *Link) Close() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.closed.Store(true)
+	l.endLeases()
 	for _, u := range l.users.byName {
 		for _, s := range u.queue.waiting() {
 			s.interrupt()

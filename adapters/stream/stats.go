@@ -62,6 +62,19 @@ func (l *Link) end(u *user, unsent int) {
 	}
 }
 
+// countLeased counts writes that were made under a lease, after the fact. If unsent is not 0, there was one.
+func (l *Link) countLeased(u *user, writes, sent, unsent int) {
+	for _, c := range []*counters{&u.counters, &l.total} {
+		c.begun = c.begun.Add(qdisc.Count{Packets: uint64(writes), Bytes: uint64(sent + unsent)})
+		c.sent.Bytes += uint64(sent)
+		if unsent == 0 {
+			c.sent.Packets += uint64(writes)
+		} else {
+			c.end(unsent)
+		}
+	}
+}
+
 // Stats returns the totals of all users, forgotten ones included. Each Write, Read or WaitN counts as one packet.
 //
 //   - Enqueued is what the calls asked to pass.
@@ -72,6 +85,7 @@ func (l *Link) end(u *user, unsent int) {
 func (l *Link) Stats() qdisc.Stats {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.endLeases()
 	return l.total.stats()
 }
 
@@ -80,6 +94,7 @@ func (l *Link) Stats() qdisc.Stats {
 func (l *Link) UserStats(user string) (qdisc.Stats, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.endLeases()
 	if u := l.users.byName[user]; u != nil {
 		return u.counters.stats(), true
 	}
@@ -96,6 +111,7 @@ func (l *Link) Users() iter.Seq2[string, qdisc.Stats] {
 	}
 	return func(yield func(string, qdisc.Stats) bool) {
 		l.mu.Lock()
+		l.endLeases()
 		entries := make([]entry, 0, len(l.users.byName))
 		for _, u := range l.users.byName {
 			e := entry{name: u.name, counters: u.counters}

@@ -11,22 +11,37 @@ import (
 //
 // Only [Link.Close] ends its waits. Where a context should, call [Link.WaitN] before each write instead.
 func (l *Link) Writer(w io.Writer, user string) io.Writer {
-	return &writer{dst: w, sender: sender{link: l, name: user}}
+	return &shapedWriter{dst: w, out: writer{sender: sender{link: l, name: user}}}
 }
 
-type writer struct {
-	mu  sync.Mutex // held for a whole Write
+type shapedWriter struct {
 	dst io.Writer
+	out writer
+}
+
+func (w *shapedWriter) Write(p []byte) (int, error) { return w.out.write(w.dst, p) }
+
+// writer is the state of one connection's writes.
+type writer struct {
+	mu    sync.Mutex // held for a whole write
+	lease lease
 	sender
 }
 
-func (w *writer) Write(p []byte) (n int, err error) {
+func (w *writer) write(dst io.Writer, p []byte) (int, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if len(p) == 0 {
-		return w.dst.Write(p)
+	switch {
+	case len(p) == 0:
+		return dst.Write(p)
+	case w.link.leases.covers(w.lease, len(p)):
+		return w.writeLeased(dst, p)
+	default:
+		return w.writeInTurns(dst, p)
 	}
+}
 
+func (w *writer) writeInTurns(dst io.Writer, p []byte) (n int, err error) {
 	l := w.link
 	l.mu.Lock()
 	u := l.begin(&w.sender, len(p))
@@ -35,21 +50,42 @@ func (w *writer) Write(p []byte) (n int, err error) {
 		if granted, err = l.acquire(context.Background(), &w.sender, len(p)-n); err != nil {
 			break
 		}
+		if granted == len(p) {
+			w.lease = l.renewLease(&w.sender, w.lease, granted)
+		}
 		// The lock is not held, and the connection is in no queue, so a peer that stalls delays nobody.
 		l.mu.Unlock()
-		written, err = w.dst.Write(p[n : n+granted])
+		written, err = writeChecked(dst, p[n:n+granted])
 		l.mu.Lock()
 
-		if written = max(0, min(written, granted)); written < granted {
+		if written < granted {
 			l.refund(&w.sender, granted-written)
-			if err == nil {
-				err = io.ErrShortWrite
-			}
 		}
 		l.countSent(u, written)
 		n += written
 	}
 	l.end(u, len(p)-n)
 	l.mu.Unlock()
+	return n, err
+}
+
+func (w *writer) writeLeased(dst io.Writer, p []byte) (int, error) {
+	l := w.link
+	n, err := writeChecked(dst, p)
+	if n < len(p) || !l.leases.spend(&w.lease, n) {
+		w.lease = 0
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.countLeased(w.user, 1, n, len(p)-n)
+	}
+	return n, err
+}
+
+// writeChecked holds dst to the contract of [io.Writer].
+func writeChecked(dst io.Writer, p []byte) (int, error) {
+	n, err := dst.Write(p)
+	if n = max(0, min(n, len(p))); n < len(p) && err == nil {
+		err = io.ErrShortWrite
+	}
 	return n, err
 }

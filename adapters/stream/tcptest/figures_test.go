@@ -179,7 +179,7 @@ func BenchmarkCeiling(b *testing.B) {
 // BenchmarkOverhead reports the throughput of connections under a limit that they do not reach, as a percentage of
 // that of bare ones. The same connections alternate between bare and wrapped, so the machine's drift cancels out.
 func BenchmarkOverhead(b *testing.B) {
-	const rate, minRounds = 400 * qdisc.Gbit, 5
+	const rate, minRounds = 400 * qdisc.Gbit, 11
 	for _, conns := range []int{1, 1000} {
 		for _, size := range []int{64, 1400, copySize} {
 			for _, by := range []string{"writes", "reads", "limiter"} {

@@ -1,0 +1,107 @@
+package stream_test
+
+import (
+	"errors"
+	"io"
+	"strconv"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/stream"
+	"github.com/qdisc/qdisc/tenants"
+)
+
+// leased returns a writer that has paid for its next 30 writes of 1,000 bytes.
+func (b *bench) leased(dst io.Writer) io.Writer {
+	w := b.Writer(dst, "alice")
+	for range 3 {
+		_, err := w.Write(make([]byte, 1000))
+		require.NoError(b.t, err)
+	}
+	require.True(b.t, stream.HasLease(w))
+	return w
+}
+
+func TestALeaseDoesNotOutliveAChange(t *testing.T) {
+	for name, change := range map[string]func(*bench) error{
+		"rate": func(b *bench) error { return b.SetRate(80 * kbit) },
+		"plan": func(b *bench) error { return b.SetPlan("alice", tenants.Plan{Max: 80 * kbit}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, stream.Config{}, func(t *testing.T, b *bench) {
+				w, start := b.leased(io.Discard), time.Now()
+				require.NoError(t, change(b))
+				for range 10 {
+					_, _ = w.Write(make([]byte, 1000))
+				}
+				assert.InEpsilon(t, 1, time.Since(start).Seconds(), 0.03)
+			})
+		})
+	}
+	run(t, stream.Config{Rate: gbit}, func(t *testing.T, b *bench) {
+		w := b.leased(io.Discard)
+		b.Close()
+		_, err := w.Write([]byte{1})
+		require.ErrorIs(t, err, stream.ErrClosed)
+	})
+}
+
+func TestLeasesBreakNoLimit(t *testing.T) {
+	for _, cfg := range []stream.Config{{Rate: 100 * mbit}, {Default: tenants.Plan{Max: 100 * mbit}}} {
+		run(t, cfg, func(t *testing.T, b *bench) {
+			time.Sleep(time.Second)
+			m := b.flood(byWriter, "alice", 100, 200)
+			time.Sleep(100 * time.Millisecond)
+			assert.InEpsilon(t, 1_250_000, m.bytes.Load(), 0.05)
+		})
+	}
+}
+
+func TestAFailedWriteUnderALeaseIsCounted(t *testing.T) {
+	run(t, stream.Config{}, func(t *testing.T, b *bench) {
+		failure := errors.New("reset")
+		w := b.leased(writerFunc(func(p []byte) (int, error) {
+			if len(p) < 1000 {
+				return 7, failure
+			}
+			return len(p), nil
+		}))
+		n, err := w.Write(make([]byte, 10))
+		require.ErrorIs(t, err, failure)
+		assert.Equal(t, 7, n)
+		stats, _ := b.UserStats("alice")
+		assert.Equal(t, qdisc.Count{Packets: 3, Bytes: 3007}, stats.Dequeued)
+		assert.Equal(t, qdisc.Count{Packets: 1, Bytes: 3}, stats.Evicted)
+		assert.Zero(t, stats.Backlog)
+	})
+}
+
+func TestCountsAreExactWhileLeasesEnd(t *testing.T) {
+	const conns, writes, size = 100, 300, 50 // more connections than slots
+	l := newLink(t, stream.Config{})
+	var writers sync.WaitGroup
+	for i := range conns {
+		writers.Go(func() {
+			w := l.Writer(writerFunc(func(p []byte) (int, error) {
+				if i%10 == 0 {
+					l.Stats() // ends the lease in the middle of a write
+				}
+				return len(p), nil
+			}), strconv.Itoa(i%4))
+			for range writes {
+				_, _ = w.Write(make([]byte, size))
+			}
+		})
+	}
+	writers.Wait()
+	each := qdisc.Count{Packets: conns / 4 * writes, Bytes: conns / 4 * writes * size}
+	for _, stats := range l.Users() {
+		assert.Equal(t, qdisc.Stats{Enqueued: each, Dequeued: each}, stats)
+	}
+	assert.Equal(t, 4*each.Bytes, l.Stats().Dequeued.Bytes)
+}
