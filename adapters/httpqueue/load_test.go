@@ -3,6 +3,7 @@ package httpqueue_test
 import (
 	"cmp"
 	"context"
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
@@ -24,6 +25,8 @@ const (
 	ms      = time.Millisecond
 	maxWait = 10 * time.Second // the default
 )
+
+var seed = flag.Uint64("seed", 1, "the seed of the simulated clients")
 
 // limiter puts a limit of so many seats in front of a handler.
 type limiter func(t *testing.T, app http.Handler, seats int) http.Handler
@@ -164,12 +167,14 @@ func (s scenario) run(t *testing.T, limit limiter) (outcomes []outcome) {
 	return outcomes
 }
 
+// draw returns a request's length. A few random microseconds keep requests from ending at the same instant, which
+// would leave their order to chance.
 func (g group) draw(random *rand.Rand) time.Duration {
-	return g.length + time.Duration(random.Float64()*float64(cmp.Or(g.longest, g.length)-g.length))
+	return g.length + time.Duration(random.IntN(20_000)) + time.Duration(random.Float64()*float64(cmp.Or(g.longest, g.length)-g.length))
 }
 
 func (s *simulation) openLoop(i int) {
-	g, random := s.groups[i], rand.New(rand.NewPCG(1, uint64(i)))
+	g, random := s.groups[i], rand.New(rand.NewPCG(*seed, uint64(i)))
 	for time.Sleep(g.start); time.Since(s.origin) < s.length; {
 		tenant, work := random.IntN(max(g.tenants, 1)), g.draw(random)
 		s.all.Go(func() { s.send(i, tenant, work) })
@@ -178,7 +183,7 @@ func (s *simulation) openLoop(i int) {
 }
 
 func (s *simulation) closedLoop(i, client int) {
-	g, random := s.groups[i], rand.New(rand.NewPCG(uint64(client), uint64(i)))
+	g, random := s.groups[i], rand.New(rand.NewPCG(*seed<<32+uint64(client), uint64(i)))
 	// No two clients start at the same instant, which would leave their order to chance.
 	for time.Sleep(g.start + time.Duration(1+client+1000*i)); time.Since(s.origin) < s.length; {
 		if !s.send(i, client/g.clients, g.draw(random)) {

@@ -59,13 +59,26 @@ func (p *Pool) choose() *tenant {
 	for kind := range overdueSeatless {
 		switch t := p.standIn(&p.standby[kind], first); {
 		case t == nil:
-		case p.belowShare(first):
-			return first // The seat will not stay free in any case, so the turns decide.
+		case p.keepsTurn(first, t):
+			return first
 		default:
 			return t
 		}
 	}
 	return p.chooseOverdue(first)
+}
+
+// keepsTurn reports whether the first in turn gets a seat of the reserve that would otherwise go to t, and so will not
+// stay free in any case.
+func (p *Pool) keepsTurn(first, t *tenant) bool {
+	switch {
+	case p.belowShare(first):
+		return true
+	case p.tenants.active > p.seats: // Not every tenant can have a seat, so only much shorter requests go out of turn.
+		return p.duration(first) <= 2*p.duration(t)
+	default:
+		return !t.modest && 2*p.duration(first) < p.duration(t)
+	}
 }
 
 // standIn returns a tenant of a standby list that may have a seat before the first in turn, or nil. It tries only

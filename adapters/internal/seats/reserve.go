@@ -52,11 +52,19 @@ func (p *Pool) classify(t *tenant, requests int) {
 	var now tally
 	if t.modest {
 		now = tally{modestRequests: requests, modestSeats: t.held}
-	} else if now.busyWeight = int64(t.weight); !t.quick() {
-		now.extraSeats = max(t.held-1, 0)
+	} else {
+		now.busyWeight = int64(t.weight)
+		if !t.quick() {
+			now.extraSeats = max(t.held-1, 0)
+		}
 	}
 	p.demand.tally = p.demand.plus(now, 1).plus(t.tally, -1)
 	t.tally = now
+}
+
+func (p *Pool) withinShare(t *tenant, requests int) bool {
+	share := p.share(t)
+	return requests <= share || requests <= 3*share+1 && t.estimate.samples > 0 && t.load < 0.9*float64(share)
 }
 
 // tally is what one tenant, or all of them, have at present.
@@ -72,11 +80,6 @@ func (a tally) plus(b tally, sign int) tally {
 		a.modestRequests + sign*b.modestRequests, a.modestSeats + sign*b.modestSeats,
 		a.busyWeight + int64(sign)*b.busyWeight, a.extraSeats + sign*b.extraSeats,
 	}
-}
-
-func (p *Pool) withinShare(t *tenant, requests int) bool {
-	share := p.share(t)
-	return requests <= share || requests <= 3*share+1 && t.estimate.samples > 0 && t.load < 0.9*float64(share)
 }
 
 // demand is what the modest tenants ask for.
@@ -124,8 +127,8 @@ func roughLog2(d time.Duration) float64 {
 	return float64(math.Float64bits(float64(max(d, 1)))) / (1 << 52)
 }
 
-// outlastsModest reports whether other tenants have lately made modest requests, and t's are not known to be
-// less than twice as long. If they are, a modest request that finds no seat gets one of t's soon enough.
+// outlastsModest reports whether other tenants have lately made modest requests, and t's take more than twice as long
+// or an unknown time. If they are shorter, a modest request that finds no seat gets one of t's soon enough.
 func (p *Pool) outlastsModest(t *tenant) bool {
 	d := &p.demand
 	return (p.needsRoom(d.latest, t) || p.needsRoom(d.previous, t)) &&
