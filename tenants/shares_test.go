@@ -142,3 +142,29 @@ func TestFlowsShareTheirTenantsPart(t *testing.T) {
 		assert.InEpsilon(t, want, float64(out[i].Goodput), 0.01)
 	}
 }
+
+func TestHeavyTenantsThatStartTogetherShareAtOnce(t *testing.T) {
+	link := &conformance.Link{Rate: 10 * mbit}
+	q := onLink(t, link, tenants.Config{Limit: 1000}, tenants.Plan{}, tenants.Plan{Weight: 1000}, tenants.Plan{Weight: 250})
+	floods := []conformance.Source{source(0, 20*mbit, 9000, 1), source(1, 20*mbit, 1500, 1), source(2, 20*mbit, 1500, 1)}
+	link.Carry(q, time.Second, floods[0])
+	out := link.Carry(q, time.Second, floods...)
+	assert.InEpsilon(t, 8e6, float64(out[1].Goodput), 0.02)
+	assert.InEpsilon(t, 2e6, float64(out[2].Goodput), 0.02)
+}
+
+func TestManyCeilingsThatNearlyFillTheLink(t *testing.T) {
+	var plans []tenants.Plan
+	var floods []conformance.Source
+	link := new(conformance.Link)
+	for class := range uint32(60) {
+		ceiling := 64 * kbit * qdisc.Rate(1+class*class%11)
+		plans, floods = append(plans, tenants.Plan{Max: ceiling}), append(floods, source(class, 2*ceiling, 600+15*int(class), 2))
+		link.Rate += ceiling * 101 / 100
+	}
+	q := onLink(t, link, tenants.Config{Limit: 600}, plans...)
+	link.Carry(q, 2*time.Second, floods...)
+	for class, out := range link.Carry(q, 20*time.Second, floods...) {
+		assert.InEpsilon(t, float64(plans[class].Max), float64(out.Goodput), 0.02, "class %d", class)
+	}
+}

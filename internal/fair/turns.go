@@ -49,8 +49,9 @@ type Turns[V any] struct {
 	Quantum int32
 
 	// Credit is how much of its share a node saves up while it is not waiting, in units of cost. Nodes with credit
-	// go before all others, and take turns charge by charge. If Credit is positive, a node may also keep its share
-	// of the latest round, where that is more. It may be changed at any time.
+	// go before all others, and take turns charge by charge. A heavy node needs more to last through a round of
+	// many light ones, so it may keep its share of the latest round, up to Credit for each node that is waiting. Credit
+	// may be changed at any time.
 	Credit int32
 
 	now    uint64 // the virtual time
@@ -90,10 +91,11 @@ func (t *Turns[V]) Init(n *Node[V], owner V, weight int) {
 func strideOf(weight int) uint32 { return (1<<strideBits + uint32(weight)/2) / uint32(weight) }
 
 func (t *Turns[V]) maxCredit(n *Node[V]) uint64 {
-	if t.Credit == 0 {
-		return 0
+	own := uint64(t.Credit) * uint64(n.stride)
+	if overflow, most := bits.Mul64(own, uint64(t.count)); overflow == 0 {
+		return max(own, min(t.round, most))
 	}
-	return max(uint64(t.Credit)*uint64(n.stride), t.round)
+	return max(own, t.round)
 }
 
 // lead returns how far a node is ahead of its share, in virtual time.
