@@ -154,6 +154,6 @@ func (q *Queue[T]) move(f *flow, to *tenant, now time.Duration) {
 	q.activate(to, f, now)
 	for size := range q.slots.Sizes(&f.queue) {
 		q.pool.count(to, 1, size)
-		to.stats.enqueued.Add(size)
+		to.usage.enqueued.Add(size)
 	}
 }

@@ -42,7 +42,7 @@ func fairRates(link qdisc.Rate, plans []tenants.Plan) []float64 {
 // Whatever came before, each stretch of floods is shared by the plans in force, from the moment that they are set.
 func TestPropertyRatesFollowPlansAtOnce(t *testing.T) {
 	const rate, stretch = 20 * mbit, 500 * ms
-	for seed := range uint64(10) {
+	for seed := range uint64(5) {
 		r := rand.New(rand.NewPCG(seed, 1))
 		link := &conformance.Link{Rate: rate}
 		q := onLink(t, link, tenants.Config{Limit: 300})

@@ -59,7 +59,7 @@ func (q *Queue[T]) control(t *tenant, f *flow, meta *qdisc.Meta, now, sojourn ti
 		return false
 	}
 	meta.TOS |= qdisc.CE
-	t.stats.marked.Add(meta.Size)
+	t.losses.marked.Add(meta.Size)
 	q.accounts.Mark(meta.Size)
 	return true
 }

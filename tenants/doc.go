@@ -26,8 +26,9 @@
 //
 // When a new tenant finds MaxTenants others, one that is idle, has no plan and owes nothing to its ceiling is
 // forgotten, with its counters. If there is none, the newcomer's packets go to an overflow tenant, which has one
-// Default plan for all the classes in it, and no ClassStats. They move out when the class gets a place. A tenant with
-// a plan always gets one: if need be, a busy tenant without a plan moves to the overflow tenant.
+// Default plan for all the classes in it, and no ClassStats. Once the class has a place, each of its flows moves there
+// with its next packet. A class with a plan always gets a place: if need be, a busy tenant without a plan moves to the
+// overflow tenant.
 //
 // # Departures from FQ-CoDel
 //

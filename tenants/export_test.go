@@ -62,7 +62,7 @@ func (q *Queue[T]) auditTenant(t *tenant) error {
 	if packets != uint64(t.packets) || bytes != uint64(t.bytes) || t.turn.Waiting() != (packets > 0) || t.roster == busyRoster && packets == 0 {
 		return fmt.Errorf("it holds %d packets of %d bytes, and counts %d of %d", packets, bytes, t.packets, t.bytes)
 	}
-	if s := t.stats.read(); t != &q.overflow && (s.Backlog.Packets != packets || s.Backlog.Bytes != bytes || s.Flows != len(t.activeFlows())) {
+	if s := t.stats(); t != &q.overflow && (s.Backlog.Packets != packets || s.Backlog.Bytes != bytes || s.Flows != len(t.activeFlows())) {
 		return fmt.Errorf("it holds %d packets of %d bytes, and reports %+v", packets, bytes, s)
 	}
 	return nil

@@ -115,7 +115,7 @@ func (q *Queue[T]) makeRoom(t *tenant, f *flow, size int, now time.Duration) boo
 			victim, t.longest = f, f
 		}
 		item, meta := q.takeBack(victim, now)
-		payer.stats.full.Add(meta.Size)
+		payer.losses.full.Add(meta.Size)
 		q.accounts.Discard(item, meta, qdisc.Full)
 	}
 }
@@ -154,7 +154,7 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	}
 	t := q.heaviest()
 	item, meta = q.takeBack(t.longestFlow(), q.clock.Last())
-	t.stats.shed.Add(meta.Size)
+	t.losses.shed.Add(meta.Size)
 	q.accounts.Evict(meta.Size, qdisc.Shed)
 	return item, meta, true
 }

@@ -9,21 +9,26 @@ import (
 	"github.com/qdisc/qdisc/internal/ledger"
 )
 
-// counters are one tenant's. A ledger.Ledger, with a counter for every verdict, would not fit in a tenant's 512 bytes.
-type counters struct {
+// usage and losses are one tenant's counters. A ledger.Ledger, with a counter for every verdict, would not fit in a
+// tenant's 512 bytes. They are two types so that the first can sit among the fields that every packet touches.
+type usage struct {
 	enqueued, dequeued ledger.Counter
 	flows              ledger.Gauge
-	marked             ledger.Counter
-	refused, badSize   ledger.Counter // the first with the verdict Full
-	full, stale, shed  ledger.Counter // evicted
 }
 
-func (c *counters) read() qdisc.Stats {
-	s := qdisc.Stats{Flows: c.flows.Load(), Marked: c.marked.Load(), Dequeued: c.dequeued.Load()}
-	refused, full := c.refused.Load(), c.full.Load()
-	s.Drops = qdisc.Drops{Full: refused.Add(full), BadSize: c.badSize.Load(), Stale: c.stale.Load(), Shed: c.shed.Load()}
+type losses struct {
+	marked            ledger.Counter
+	refused, badSize  ledger.Counter // the first with the verdict Full
+	full, stale, shed ledger.Counter // evicted
+}
+
+func (t *tenant) stats() qdisc.Stats {
+	u, l := &t.usage, &t.losses
+	s := qdisc.Stats{Flows: u.flows.Load(), Marked: l.marked.Load(), Dequeued: u.dequeued.Load()}
+	refused, full := l.refused.Load(), l.full.Load()
+	s.Drops = qdisc.Drops{Full: refused.Add(full), BadSize: l.badSize.Load(), Stale: l.stale.Load(), Shed: l.shed.Load()}
 	s.Refused, s.Evicted = refused.Add(s.Drops.BadSize), full.Add(s.Drops.Stale).Add(s.Drops.Shed)
-	s.Enqueued = c.enqueued.Load() // after what left, so that the backlog cannot be negative
+	s.Enqueued = u.enqueued.Load() // after what left, so that the backlog cannot be negative
 	s.Backlog = s.Enqueued.Sub(s.Dequeued).Sub(s.Evicted)
 	return s
 }
@@ -38,7 +43,7 @@ func (q *Queue[T]) ClassStats(class uint32) (qdisc.Stats, bool) {
 	q.dir.mu.Lock()
 	defer q.dir.mu.Unlock()
 	if t := q.dir.find(class); t != nil && !t.removed {
-		return t.stats.read(), true
+		return t.stats(), true
 	}
 	_, planned := q.dir.planOf(uint64(class))
 	return qdisc.Stats{}, planned

@@ -26,10 +26,11 @@ type tenant struct {
 	tuner   targetTuner
 
 	turn      fair.Tenant[*tenant] // waiting while it has packets
-	stats     counters
+	usage     usage
 	flows     fair.Turns[*flow]
 	flowLists fair.Lists[*flow]
 
+	losses     losses
 	longest    *flow        // the last flow that had to make room; it may since have gone to another tenant
 	prev, next flowtable.ID // in its roster
 }

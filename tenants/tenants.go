@@ -72,7 +72,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		if t := q.dir.find(meta.Class); t != nil {
-			t.stats.badSize.Add(0)
+			t.losses.badSize.Add(0)
 		}
 		return q.accounts.Refuse(meta.Size, qdisc.BadSize)
 	}
@@ -88,7 +88,7 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 		t, f = q.classify(meta.Class, key, now)
 	}
 	if (!q.accounts.Fits(meta.Size) || t.turn.Parked() && q.overHalf(t, meta.Size)) && !q.makeRoom(t, f, meta.Size, now) {
-		t.stats.refused.Add(meta.Size)
+		t.losses.refused.Add(meta.Size)
 		return q.accounts.Refuse(meta.Size, qdisc.Full)
 	}
 	q.slots.Push(&f.queue, item, meta, now)
@@ -97,7 +97,7 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	}
 	f.queue.Length += q.accounts.WireCost(meta.Size)
 	q.pool.count(t, 1, meta.Size)
-	t.stats.enqueued.Add(meta.Size)
+	t.usage.enqueued.Add(meta.Size)
 	q.accounts.Enqueue(meta.Size)
 	return qdisc.Queued
 }
@@ -112,7 +112,7 @@ func (q *Queue[T]) activate(t *tenant, f *flow, now time.Duration) {
 	}
 	q.activeFlows++
 	q.accounts.SetFlows(q.activeFlows)
-	t.stats.flows.Set(max(t.flows.Len(), 1))
+	t.usage.flows.Set(max(t.flows.Len(), 1))
 }
 
 // deactivate ends the turns of a flow whose packets no longer count as the tenant's.
@@ -130,7 +130,7 @@ func (q *Queue[T]) deactivate(t *tenant, f *flow) {
 	}
 	q.activeFlows--
 	q.accounts.SetFlows(q.activeFlows)
-	t.stats.flows.Set(left)
+	t.usage.flows.Set(left)
 }
 
 // Dequeue removes the next item to send, after any that CoDel drops. It fails if the queue is empty, or if every
@@ -158,7 +158,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 			f.codel.Below()
 		} else if !q.control(t, f, &p.Meta, now, now-p.Note) {
 			dropped, droppedMeta := p.Take()
-			t.stats.stale.Add(droppedMeta.Size)
+			t.losses.stale.Add(droppedMeta.Size)
 			q.accounts.Discard(dropped, droppedMeta, qdisc.Stale)
 			continue
 		}
@@ -169,7 +169,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 		if f.queue.Length == 0 {
 			q.deactivate(t, f)
 		}
-		t.stats.dequeued.Add(p.Meta.Size)
+		t.usage.dequeued.Add(p.Meta.Size)
 		q.accounts.Dequeue(p.Meta.Size)
 		item, meta = p.Take()
 		return item, meta, true

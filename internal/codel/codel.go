@@ -30,7 +30,11 @@ type State struct {
 }
 
 // Below records a packet whose delay is acceptable, or an empty queue. Either ends the drop state.
-func (c *State) Below() { c.firstAbove, c.dropping, c.signaled = 0, false, false }
+func (c *State) Below() {
+	if c.firstAbove != 0 { // else the rest is clear already, and its cache line can stay untouched
+		c.firstAbove, c.dropping, c.signaled = 0, false, false
+	}
+}
 
 // Above records a packet whose delay is too long, and reports whether to drop or mark it. This is the
 // RFC's dequeue routine (section 5.5), taken one packet at a time.
