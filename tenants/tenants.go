@@ -13,6 +13,7 @@ import (
 	"github.com/qdisc/qdisc/internal/flowtable"
 	"github.com/qdisc/qdisc/internal/ledger"
 	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/tenants/internal/prefetch"
 )
 
 // tenantCredit is the bytes that a tenant below its share may send ahead of the busy ones.
@@ -80,6 +81,9 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if q.dir.pending.Load() {
 		q.applyChanges(now)
 	}
+	if q.dir.tenants.Len() >= manyTenants {
+		prefetch.Range(q.dir.tenants.Likely(uint64(meta.Class)), 0, hotEnd)
+	}
 	bucket, _ := bits.Mul64(q.mixer.Mix(meta.Flow), uint64(q.cfg.MaxFlows))
 	key := uint64(meta.Class)<<32 | bucket
 	f := q.flows.At(q.flows.Find(key)) // entry None belongs to no tenant
@@ -145,6 +149,9 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 		return item, meta, false
 	}
 	t := turn.Owner
+	if q.sched.Len() >= manyTenants {
+		q.lookAhead(t)
+	}
 	f := t.solo
 	if f == nil {
 		f = t.flows.First().Owner

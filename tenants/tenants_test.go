@@ -263,3 +263,20 @@ func TestChangesAllocateNothingOnThePacketPath(t *testing.T) {
 		}
 	}))
 }
+
+func TestTenThousandBusyTenants(t *testing.T) {
+	const n, each = 10_000, 8
+	r := newRig(t, tenants.Config{MaxTenants: n, Limit: n * each})
+	for i := range uint32(n * each) {
+		r.Enqueue(0, qdisc.Meta{Class: i / each, Flow: uint64(i % (1 + i/each%4)), Size: 1500})
+	}
+	for range n * 6 {
+		r.Dequeue()
+	}
+	for class := range uint32(n) {
+		if held := r.held(class); held < 1 || held > 3 {
+			t.Fatalf("class %d has %d packets left, want 2, give or take 1", class, held)
+		}
+	}
+	assert.Len(t, r.send(), n*2)
+}

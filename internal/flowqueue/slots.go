@@ -68,6 +68,9 @@ func (s *Slots[T, N]) Pop(q *Queue) *Packet[T, N] {
 	return p
 }
 
+// Front returns the oldest packet of a queue that is not empty.
+func (s *Slots[T, N]) Front(q *Queue) *Packet[T, N] { return &s.all[q.head] }
+
 // Sizes yields the size of each packet in a queue that is not empty.
 func (s *Slots[T, N]) Sizes(q *Queue) iter.Seq[int] {
 	return func(yield func(int) bool) {

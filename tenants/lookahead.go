@@ -1,0 +1,40 @@
+package tenants
+
+import (
+	"unsafe"
+
+	"github.com/qdisc/qdisc/tenants/internal/prefetch"
+)
+
+// manyTenants is the number from which the tenants' state outgrows a core's own cache, and prefetching pays.
+const manyTenants = 2048
+
+// Where the fields of a tenant and a flow are, for prefetching.
+const (
+	turnAt      = int(unsafe.Offsetof(tenant{}.turn))
+	hotEnd      = int(unsafe.Offsetof(tenant{}.losses))
+	flowSize    = int(unsafe.Sizeof(flow{}))
+	flowCoDelAt = int(unsafe.Offsetof(flow{}.codel))
+	flowTurnAt  = int(unsafe.Offsetof(flow{}.turn))
+)
+
+// lookAhead prefetches for the tenants whose turns are likely to follow t's. Each call takes each of three tenants
+// one step further: from its own state to its flow, and from there to its packet.
+func (q *Queue[T]) lookAhead(t *tenant) {
+	second := t.turn.Successor().Owner.Owner
+	third := second.turn.Successor().Owner.Owner
+	prefetch.Range(third.turn.Successor(), -turnAt, hotEnd-turnAt)
+	if third.solo != nil {
+		prefetch.Range(third.solo, 0, flowCoDelAt)
+	} else {
+		prefetch.Range(third.flows.Likely(), -flowTurnAt, flowSize-flowTurnAt)
+	}
+	f := second.solo
+	if f == nil {
+		n := second.flows.Likely()
+		prefetch.Range(n.Successor(), -flowTurnAt, flowSize-flowTurnAt)
+		f = n.Owner
+	}
+	p := q.slots.Front(&f.queue)
+	prefetch.Range(p, 0, int(unsafe.Sizeof(*p)))
+}
