@@ -136,6 +136,6 @@ func TestTenantsLoadsPassPackets(t *testing.T) {
 			}
 		}), c.name)
 		want := scenario{overloaded: c.overload}.carried() * (runs + 1) * batches * batch
-		assert.EqualValues(t, want, l.q.Stats().Dequeued.Packets-before, c.name)
+		assert.Equal(t, uint64(want), l.q.Stats().Dequeued.Packets-before, c.name)
 	}
 }
