@@ -10,18 +10,16 @@ import (
 	"github.com/qdisc/qdisc/tenants"
 )
 
-// BenchmarkWrite times a write that does not have to wait. The benchmarks on TCP are in tcptest.
+// BenchmarkWrite times a write that does not have to wait: small ones under a lease, and large ones under the lock.
+// The benchmarks on TCP are in tcptest.
 func BenchmarkWrite(b *testing.B) {
-	for name, cfg := range map[string]stream.Config{
-		"link":             {Rate: 1000 * gbit},
-		"link and ceiling": {Rate: 1000 * gbit, Default: tenants.Plan{Max: 500 * gbit}},
-	} {
-		b.Run(name, func(b *testing.B) {
-			l := newLink(b, cfg)
+	for _, size := range []int{1400, 32 << 10} {
+		b.Run(strconv.Itoa(size), func(b *testing.B) {
+			l := newLink(b, stream.Config{Rate: 100_000 * gbit, Default: tenants.Plan{Max: 50_000 * gbit}})
 			var users atomic.Int64
 			b.ReportAllocs()
 			b.RunParallel(func(pb *testing.PB) {
-				w, p := l.Writer(io.Discard, strconv.FormatInt(users.Add(1), 10)), make([]byte, 1400)
+				w, p := l.Writer(io.Discard, strconv.FormatInt(users.Add(1), 10)), make([]byte, size)
 				for pb.Next() {
 					_, _ = w.Write(p)
 				}

@@ -106,7 +106,12 @@ func BenchmarkSOCKS(b *testing.B) {
 		}
 		time.Sleep(warmUp)
 		heavy, light := pinger(connect("heavy", mirror)), pinger(connect("ann", mirror))
+		bypass, err := net.Dial("tcp", mirror.Addr().String()) // shows the machine's own delays
+		require.NoError(b, err)
+		defer bypass.Close()
+		unshaped := pinger(bypass)
 		reportRates(b, rate, rates(span, received...))
+		reportPing(b, "unshaped", unshaped())
 		reportPing(b, "heavy", heavy())
 		reportPing(b, "light", light())
 	}
