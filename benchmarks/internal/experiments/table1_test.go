@@ -11,7 +11,7 @@ import (
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
 )
 
-// The other rows have gaps, which docs/results.md explains.
+// The other rows have gaps, which docs/evidence/results.md explains.
 func TestTable1AgreesWithThePaper(t *testing.T) {
 	for _, d := range []lab.Discipline{lab.RED, lab.FABAPublished} {
 		for i, buffer := range table1Buffers {

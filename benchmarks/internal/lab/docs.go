@@ -13,7 +13,7 @@ import (
 var (
 	tableStart = regexp.MustCompile(`(?m)^<!-- table: (\S+) -->\r?\n`)
 	tableEnd   = []byte("<!-- end -->")
-	plotLink   = regexp.MustCompile(`\]\((?:docs/)?img/([^)\s]+\.png)`)
+	plotLink   = regexp.MustCompile(`\]\(((?:[\w.]+/)*img)/([^)\s]+\.png)`)
 )
 
 // FindRoot looks for the repository's root at and above the working directory.
@@ -30,8 +30,8 @@ func FindRoot() (string, error) {
 }
 
 // UpdateDocs puts fresh tables into the README and the pages under docs in a repository's root, and copies the
-// plots that those pages show into docs/img. It leaves alone what is not among the files, and returns the
-// paths that it changed.
+// plots that those pages show into the img folders that their links name. It leaves alone what is not among the
+// files, and returns the paths that it changed.
 func UpdateDocs(root string, files []File) ([]string, error) {
 	pages, err := docPages(root)
 	if err != nil {
@@ -49,8 +49,9 @@ func UpdateDocs(root string, files []File) ([]string, error) {
 		}
 		updates = append(updates, File{page.Name, text})
 		for _, link := range plotLink.FindAllSubmatch(text, -1) {
-			if name := string(link[1]); fresh[name] != nil {
-				updates = append(updates, File{filepath.Join(root, "docs", "img", name), fresh[name]})
+			if name := string(link[2]); fresh[name] != nil {
+				folder := filepath.Join(filepath.Dir(page.Name), string(link[1]))
+				updates = append(updates, File{filepath.Join(folder, name), fresh[name]})
 			}
 		}
 	}

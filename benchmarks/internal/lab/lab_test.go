@@ -97,7 +97,7 @@ func TestFormat(t *testing.T) {
 func TestUpdateDocs(t *testing.T) {
 	const other = "<!-- table: other -->\nkept\n<!-- end -->\n![](img/shown.png) ![](img/other.png)\n"
 	root := t.TempDir()
-	page, image := filepath.Join(root, "docs", "page.md"), filepath.Join(root, "docs", "img", "shown.png")
+	page, image := filepath.Join(root, "docs", "evidence", "page.md"), filepath.Join(root, "docs", "evidence", "img", "shown.png")
 	require.NoError(t, lab.Save("", []lab.File{{Name: page, Data: []byte("Text\n<!-- table: a -->\nstale\n<!-- end -->\n" + other)}}))
 	files := []lab.File{{Name: "a.md", Data: []byte("| $1 |\n")}, {Name: "shown.png", Data: []byte("1")}, {Name: "unused.png", Data: []byte("2")}}
 
