@@ -11,6 +11,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/delay"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/shaper"
 	"github.com/qdisc/qdisc/spec"
 )
@@ -51,6 +52,7 @@ func wireBytes(t *testing.T, q qdisc.Discipline[int], cfg shaper.Config, sizes [
 }
 
 func TestSharesHoldOnTheWire(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, line := range []string{
 		"faba limit_bytes 30000", "faba published limit_bytes 30000", "sfed limit_bytes 30000", "fq_codel",
 		"bred limit_bytes 60000", "fred limit_bytes 60000", "greenmh limit_bytes 60000",

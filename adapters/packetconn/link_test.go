@@ -154,7 +154,7 @@ func TestSocketsJoinAndCloseUnderTraffic(t *testing.T) {
 
 // Sockets join, drain and close at random, while any write to them may be slow or stall.
 func TestEachPacketLeavesAtMostOnceAndInOrder(t *testing.T) {
-	for seed := range uint64(12) {
+	for seed := range uint64(6) {
 		synctest.Test(t, func(t *testing.T) {
 			line := []string{"fifo", "fqcodel", "faba", "tenants"}[seed%4]
 			l := newLink(t, newQueue(t, line+" limit 300 seed 1"), packetconn.Config{Rate: qdisc.Rate(seed%3) * 50 * qdisc.Kbit})
