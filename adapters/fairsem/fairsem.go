@@ -1,4 +1,5 @@
-// Package fairsem is a semaphore that shares its seats fairly among tenants.
+// Package fairsem is a semaphore that shares its capacity fairly among tenants. One unit of that capacity is called a
+// seat: a caller holds a seat from Acquire until Release.
 //
 // Choose it to limit how much work runs at once in a gRPC interceptor, a job queue or a gateway to a model, when
 // one tenant's work must not keep the others waiting. For an [net/http.Handler], httpqueue.NewFair is the same
@@ -12,16 +13,16 @@
 //
 // # Reserved seats
 //
-// Running work cannot be preempted, so a tenant that holds seats leaves some free for those that hold none: at
-// most an eighth of them, and at least one unless there is only one. It leaves more, up to half, while tenants
-// with few and much shorter requests have lately needed them.
+// Running work cannot be preempted, so a tenant that holds seats leaves some free for those that hold none: at most
+// an eighth of them, and at least one unless there is only one. The reserve grows to as much as half of the seats if
+// light tenants with much shorter requests have recently needed them.
 //
 // # Overload
 //
-// A tenant's callers get their seats in order of arrival. If many give up waiting, or a context's deadline is
-// too near for the work to finish, callers that have waited long are passed over for those that are likely to
-// stay. Nobody is refused until Limit callers are waiting. Then the tenant with the most waiting for its weight
-// loses one.
+// A tenant's callers get their seats in order of arrival. If many give up waiting, or a context's deadline is too
+// near for the work to finish, newer callers go ahead of those that have waited long, since they are more likely to
+// stay for the result. Nobody is refused until Limit callers are waiting. After that, each arrival causes one
+// refusal, in the tenant that has the most callers waiting relative to its weight.
 //
 // # Memory
 //
@@ -47,8 +48,8 @@ var (
 	// It corresponds to HTTP's 429 and gRPC's ResourceExhausted.
 	ErrOverShare = errors.New("fairsem: the tenant has more than its share of the waiting room")
 
-	// ErrFull means that Limit callers are waiting, and that no tenant is to blame. It corresponds to HTTP's 503
-	// and gRPC's Unavailable.
+	// ErrFull means that Limit callers are waiting, and that this tenant is within its share of them. It corresponds
+	// to HTTP's 503 and gRPC's Unavailable.
 	ErrFull = errors.New("fairsem: the waiting room is full")
 
 	// ErrClosed means that the semaphore has been closed.
@@ -72,7 +73,7 @@ type Config struct {
 // Plan is what a tenant is entitled to. The zero value is an equal share with no cap.
 type Plan struct {
 	// Weight sets the tenant's share, relative to the other tenants that have work waiting. It runs from 1 to
-	// 1,000,000; a value outside that range counts as the nearer end.
+	// 1,000,000; a value outside that range is clamped to it.
 	Weight int
 
 	// MaxSeats is the most seats that the tenant holds at once, even if others are free. 0 or less is no cap.
@@ -151,7 +152,7 @@ func (s Seat) Release() {
 }
 
 // ReleaseCost frees the seat, and charges its tenant a cost in the caller's own units, such as tokens. A cost runs
-// from 1 to 2³¹−1; a value outside that range counts as the nearer end.
+// from 1 to 2³¹−1; a value outside that range is clamped to it.
 //
 // From the first call on, the semaphore shares these units in place of time, and [Seat.Release] charges the average
 // of the tenant's recent costs.

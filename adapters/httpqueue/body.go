@@ -50,7 +50,8 @@ func readAhead(r *http.Request) *aheadBody {
 	return b
 }
 
-// fill has its own bound on the length, since outer middleware may have changed it, by decompressing for one.
+// fill reads the body ahead. It bounds the length itself, since outer middleware may have changed it, for example by
+// decompressing the body.
 func (b *aheadBody) fill() {
 	defer close(b.done)
 	chunk := make([]byte, 4<<10)
@@ -61,7 +62,7 @@ func (b *aheadBody) fill() {
 	}
 }
 
-// stop asks for no more to be read ahead, and returns a channel that is closed once that is so.
+// stop ends reading ahead, and returns a channel that is closed once the goroutine has stopped.
 func (b *aheadBody) stop() <-chan struct{} {
 	b.stopping.Store(true)
 	return b.done

@@ -34,15 +34,15 @@
 //
 // # Giving up under a discipline
 //
-// This section is about New. A discipline cannot remove an item from its middle, so it holds a [Ticket] for each
-// waiting request and not the request itself. When a request gives up, the discipline is asked to Drop the ticket
-// that it would miss least. If that is another tenant's, the other's request goes on waiting, on the ticket that was
-// left behind. So:
+// This section applies only to [New]. A discipline cannot remove an item from the middle of its queue, so it holds a
+// [Ticket] for each waiting request and not the request itself. When a request gives up, the discipline is asked to
+// Drop a ticket of its choice. If it picks another tenant's, that tenant's request goes on waiting, and uses the
+// ticket of the request that gave up. As a result:
 //
 //   - The discipline always holds as many tickets as there are requests waiting, and its Limit is the size of
 //     the waiting room.
-//   - Under a discipline that sends in order of arrival, requests run in exactly that order. Under one that
-//     gives turns, a tenant that gives up nothing loses no turn.
-//   - Nobody gains by giving up. A request that did still counts against its tenant's share, wherever the
-//     discipline measures what a flow has sent.
+//   - Under a FIFO discipline, requests run exactly in order of arrival. Under a round-robin one, a tenant whose
+//     requests all stay loses no turn.
+//   - Giving up gains nothing. The request still counts against its tenant's share, wherever the discipline measures
+//     what a flow has sent.
 package httpqueue

@@ -8,7 +8,8 @@ import (
 	"github.com/qdisc/qdisc/internal/stopwatch"
 )
 
-// scope is how wide a line is. Every waiter and every ticket stands in one line of each scope.
+// scope says which entries a line holds: those of one tenant, of one class, or all. Every waiter and every ticket is
+// in one line of each scope.
 type scope int
 
 const (
@@ -18,13 +19,13 @@ const (
 	scopes
 )
 
-// identity is whom a request is charged to. A tenant that uses two classes has a line in each.
+// identity is the tenant and class that a request is charged to. A tenant that uses two classes has a line in each.
 type identity struct {
 	flow  uint64
 	class uint32
 }
 
-// in returns the part of the identity that a scope tells apart.
+// in returns the fields of the identity that matter in a scope.
 func (who identity) in(s scope) identity {
 	return [scopes]identity{ofClass: {class: who.class}, ofTenant: who}[s]
 }
@@ -93,7 +94,7 @@ type line struct {
 	shortAt int
 }
 
-// vacant returns how many more tickets than waiters the line has. It is negative if the line is short.
+// vacant returns the line's tickets minus its waiters. It is negative if some waiters lack a ticket.
 func (l *line) vacant() int { return l.tickets.len - l.waiters.len }
 
 // lines keeps the waiters and the tickets in order.
@@ -169,12 +170,11 @@ func (ls *lines) displaced(s scope) *entry {
 	return nil
 }
 
-// heir returns the waiter whose turn has come with a ticket, which is still in its lines.
+// heir returns the waiter that gets the seat for a dequeued ticket. The ticket is still in its lines.
 //
-// As long as a line's tickets have come out in order, that is the line's oldest waiter, whoever's ticket it
-// is: the waiters close ranks over those that left. Otherwise the discipline meant the turn for the ticket's
-// class or tenant, which gives it up only if it has nobody waiting, or if it has a ticket to spare and the
-// oldest waiter has none to wait for.
+// As long as a line's tickets have come out in order, the seat goes to the line's oldest waiter, whoever the ticket
+// was issued to. Otherwise the discipline meant the seat for the ticket's class or tenant. That class or tenant
+// passes it on only if it has nobody waiting, or if it has a spare ticket while the oldest waiter has none.
 func (t *entry) heir() *entry {
 	for _, l := range t.lines[:ofTenant] {
 		l.reorders = l.reorders || l.tickets.front != t

@@ -25,11 +25,11 @@ type Ticket struct {
 // watchHolder keeps the embedded field unexported.
 type watchHolder = stopwatch.Holder
 
-// room is the queue behind [New]: the seats, and a discipline for a waiting room.
+// room is the queue behind [New]: the seats, and a discipline as the waiting room.
 //
-// Whenever mu is free, the discipline holds one ticket for each waiter, and nobody waits while a seat is
-// free, unless the discipline holds its tickets back. The counts agree in total, though not for each tenant:
-// one whose waiter gave up may have a vacant ticket, and another is then short of one.
+// Whenever mu is unlocked, the discipline holds one ticket for each waiter, and nobody waits while a seat is free,
+// unless the discipline throttles. The counts agree in total, but not for each tenant. A tenant whose waiter gave up
+// may have a vacant ticket, one with no waiter. Another tenant then has a displaced waiter, one with no ticket.
 type room struct {
 	class func(*http.Request) uint32 // or nil
 

@@ -22,7 +22,7 @@ type queue interface {
 	Close()
 }
 
-// claim is one request's dealings with a queue.
+// claim is one request's entry in a queue, from its arrival until it releases its seat.
 type claim interface {
 	// Waits reports whether the request was given a place to wait in, and neither seated nor refused at once.
 	Waits() bool
@@ -59,7 +59,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.inner.ServeHTTP(w, r)
 }
 
-// wait sees a request through its time in the waiting room.
+// wait blocks while a request is in the waiting room.
 func (h *Handler) wait(w http.ResponseWriter, r *http.Request, c claim) qdisc.Verdict {
 	arrived := time.Now()
 	body := readAhead(r)

@@ -15,7 +15,7 @@ import (
 	"github.com/qdisc/qdisc/internal/hostaddr"
 )
 
-// tenants tells whose a request is.
+// tenants finds the tenant of a request.
 type tenants struct {
 	name      func(*http.Request) string
 	names     maphash.Seed // a tenant may have picked its name, which flowkey's String is not meant for

@@ -8,9 +8,9 @@ const (
 	// busyTime is how long after a wait the link and the user still count as backlogged.
 	busyTime = 100 * time.Millisecond
 
-	// shareMemory is how long a backlogged user has to make up a share that it has missed, and the most that it can
-	// be owed, in the link's time. It is long because a user of weight 9 that misses 10 ms beside one of weight 1 is
-	// owed 90 ms. On a slow link it is stretched to memoryQuanta.
+	// shareMemory is how long a backlogged user has to catch up on share that it has missed. It also bounds what the
+	// user can be owed, measured in time at the link's rate. It is long because a user of weight 9 that misses 10 ms
+	// beside one of weight 1 is owed 90 ms. On a slow link it grows to memoryQuanta.
 	shareMemory  = 250 * time.Millisecond
 	memoryQuanta = 256
 )
@@ -30,9 +30,9 @@ const (
 	pauseTime = time.Millisecond
 )
 
-// elapseDamping slows the virtual time that passes with each turn. Some must pass, or a stream of newcomers, who
-// all start with credit, would starve those who wait. It must not outrun the senders either, or all would have
-// credit, and weights would not count.
+// elapseDamping slows the advance of virtual time with each turn. Virtual time must advance, or a stream of new
+// users, who all start with credit, would starve those who wait. It must not outrun the senders either, or all would
+// have credit, and weights would have no effect.
 const elapseDamping = 2
 
 // activity is what a sender has sent since its last pause.

@@ -3,7 +3,7 @@ package stream
 import "time"
 
 const (
-	// minSleep spares small writes a timer each. The time is made up afterward.
+	// minSleep is the shortest timer, so that small writes do not need one each. The link catches up afterward.
 	minSleep = 250 * time.Microsecond
 
 	// reserveTime is the longest that the link is kept for a sender that has not come back.

@@ -12,12 +12,12 @@
 // # Turns
 //
 // A large write leaves in pieces of one quantum: about 1 ms of the link's rate or 4 ms of the user's ceiling,
-// whichever is less. At low rates that is stretched to fill a 1,400-byte segment, up to 25 ms. A quantum is at
-// most 256 KiB. A small write on a connection that has been quiet, such as a ping or a keystroke, goes at once, and
-// the next turn comes that much later.
+// whichever is less. At low rates the quantum grows to fill a 1,400-byte segment, but to no more than 25 ms. A
+// quantum is at most 256 KiB. A small write on a connection that has been quiet, such as a ping or a keystroke, goes
+// at once, and the next turn comes that much later.
 //
-// An idle link saves up 1 ms of sending. On a busy one, time that is lost to a late timer or a slow sender is made up,
-// to 25 ms.
+// An idle link allows a burst of 1 ms at its rate. A busy link catches up on as much as 25 ms that it lost to a late
+// timer or a slow sender.
 //
 // # Cost
 //

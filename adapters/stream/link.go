@@ -21,7 +21,7 @@ const (
 	maxMaxUsers     = 1 << 30
 )
 
-// Config sets up a [Link]. The zero value limits nothing, and only counts.
+// Config sets up a [Link]. The zero value limits nothing, and only keeps statistics.
 type Config struct {
 	// Rate is the link's speed in payload bits a second, which the users share. At 0 the link has no limit,
 	// and only the users' ceilings apply.
@@ -33,8 +33,8 @@ type Config struct {
 	// MaxUsers is how many users without a plan the Link remembers. The default is 4,096. Past that, it
 	// forgets idle ones, and their counters start again from zero if they return.
 	//
-	// No user is ever refused. One that has a call in progress, or has not yet paid off its ceiling's debt,
-	// is kept even if that exceeds MaxUsers.
+	// No user is ever refused. One that has a call in progress, or is still ahead of what its ceiling allows, is kept
+	// even if that exceeds MaxUsers.
 	MaxUsers int
 }
 

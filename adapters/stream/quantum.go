@@ -6,8 +6,8 @@ import (
 	"github.com/qdisc/qdisc"
 )
 
-// A quantum is the most that one turn carries. Each turn costs a system call and at least one packet, so it
-// should be large, and others wait while it is paid for, so it should be short.
+// A quantum is the most bytes that one turn carries. Its size is a trade-off: each turn costs a system call and at
+// least one packet, but other senders wait for as long as it takes at the link's rate.
 const (
 	linkTurn    = time.Millisecond
 	ceilingTurn = 4 * time.Millisecond  // longer, since only the user's own bulk connections wait for it

@@ -2,7 +2,7 @@ package stream
 
 import "sync"
 
-// spares recycles values under the Link's lock. It keeps a few for good, so that light use never allocates again,
+// spares recycles values under the Link's lock. It keeps a few permanently, so that light use never allocates again,
 // and leaves the rest to a sync.Pool, so that the memory of a peak is given back.
 type spares[T any] struct {
 	kept     [32]*T

@@ -32,7 +32,7 @@ type user struct {
 // calls returns the number of the user's reads, writes and waits that are in progress.
 func (u *user) calls() int64 { return int64(u.counters.backlog().Packets) }
 
-// canForget reports whether a new user of the same name would be no better off.
+// canForget reports whether the user can be deleted without gaining anything when it returns.
 func (u *user) canForget(now time.Duration) bool {
 	return u.calls() == 0 && now >= u.busyUntil && u.tenant.Ceiling.Settled(now)
 }

@@ -17,10 +17,11 @@ import (
 const (
 	noCost = -1
 
-	// costUnit is the seat time that costs 1. The most that a tenant of weight 1 can owe is then 36 minutes.
+	// costUnit is the seat time that counts as one unit of cost. A tenant of weight 1 can then owe at most 36
+	// minutes.
 	costUnit = time.Microsecond
 
-	// firstGuess is the length of a request until the first one has ended.
+	// firstGuess is the assumed duration of a request, until the first one has ended.
 	firstGuess = 10 * time.Millisecond
 )
 
@@ -113,7 +114,7 @@ func (p *Pool) useOwnUnits() {
 	}
 }
 
-// prepay charges or refunds t, so that it has paid for so many requests.
+// prepay charges or refunds t, so that it has paid in advance for the given number of requests.
 func (p *Pool) prepay(t *tenant, requests int) {
 	due := min(int64(requests)*p.cost(t), fair.MaxCost) - t.prepaid
 	if due < 0 {
@@ -126,8 +127,9 @@ func (p *Pool) prepay(t *tenant, requests int) {
 	t.prepaid += due
 }
 
-// resume closes the account of an idle tenant that has been away for longer than one of its requests takes. It then
-// prepays from the present. One that is back sooner, as a client that sends one request after another, keeps its turn.
+// resume resets the prepayment of a tenant that has been idle for longer than one of its requests takes, so that it
+// starts from the present. A tenant that returns sooner, such as a client that sends one request after another, keeps
+// its turn.
 func (p *Pool) resume(t *tenant) {
 	if p.now-t.updated > p.duration(t) {
 		p.prepay(t, 0)

@@ -34,7 +34,7 @@ func (p *Pool) listFor(t *tenant) *list[tenant] {
 	}
 }
 
-// dispatch gives out the free seats that anybody may have.
+// dispatch gives free seats to waiting requests, as far as the reserve and the caps allow.
 func (p *Pool) dispatch() {
 	for p.free > 0 && p.waiting > 0 {
 		t := p.choose()
@@ -68,8 +68,8 @@ func (p *Pool) choose() *tenant {
 	return p.chooseOverdue(first)
 }
 
-// keepsTurn reports whether the first in turn gets a seat of the reserve that would otherwise go to t, and so will not
-// stay free in any case.
+// keepsTurn reports whether first, the tenant whose turn it is, takes a reserved seat ahead of t. The seat would
+// otherwise go to t, so it will not stay free in any case.
 func (p *Pool) keepsTurn(first, t *tenant) bool {
 	switch {
 	case p.belowShare(first):
@@ -81,8 +81,8 @@ func (p *Pool) keepsTurn(first, t *tenant) bool {
 	}
 }
 
-// standIn returns a tenant of a standby list that may have a seat before the first in turn, or nil. It tries only
-// a few, to take constant time, and the others are tried next time.
+// standIn returns a tenant from a standby list that may take a seat ahead of the tenant whose turn it is, or nil. It
+// tries only a few, to take constant time. The next call tries the others.
 func (p *Pool) standIn(standby *list[tenant], first *tenant) *tenant {
 	const tries = 3
 	for range min(standby.len, tries) {
@@ -128,16 +128,16 @@ func (p *Pool) first() *tenant {
 	return nil
 }
 
-// mayOvertake reports whether t may have a seat that the reserve keeps from the first in turn.
+// mayOvertake reports whether t may take a seat that the reserve denies to first, the tenant whose turn it is.
 //
-// A busy tenant may only if it would then use no more than the first does, for its weight. One with shorter requests
-// has to leave fewer seats free, and would otherwise take every seat before the first could. But where seat time is
-// shared, it need not wait without any seat for long requests to end.
+// A busy tenant may do so only if it would then use no more than first does, relative to their weights. Otherwise a
+// tenant with shorter requests, whose reserve is smaller, would take every seat before first could. The exception
+// applies when seat time is shared: a tenant with no seat need not wait for long requests to end.
 func (p *Pool) mayOvertake(t, first *tenant) bool {
 	return t.modest || t.held == 0 && !first.quick() && !p.ownUnits || p.usage(t, t.held+1) <= p.usage(first, first.held)
 }
 
-// usage returns how fast t runs up costs with so many seats, for each unit of its weight.
+// usage returns the rate at which t incurs cost with the given number of seats, divided by its weight.
 func (p *Pool) usage(t *tenant, seats int) float64 {
 	usage := float64(seats) / float64(t.weight)
 	if p.ownUnits {

@@ -5,8 +5,8 @@
 //
 //   - account.go: tenants take turns in order of the seat time that they have used, on package fair's scheduler.
 //   - reserve.go: a tenant that holds seats leaves some free for others, since no request can be preempted.
-//   - patience.go: a request whose client would probably not stay for the answer lets fresher ones pass.
-//   - room.go: when the waiting room is full, the tenant that holds most of it loses a place.
+//   - patience.go: newer requests go ahead of one whose client would probably hang up before the answer.
+//   - room.go: when the waiting room is full, a request of the tenant that holds most of it is refused.
 //
 // dispatch.go combines the first three to choose who gets a free seat.
 package seats

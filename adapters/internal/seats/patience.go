@@ -2,15 +2,15 @@ package seats
 
 import "time"
 
-// Under lasting overload, a line in order of arrival gives each seat to the request that has waited longest,
-// whose client is the next to hang up. Nearly all the work is then wasted. So the pool learns how long clients
-// stay, and a request that has waited for a quarter of the time that its client can spare becomes overdue. It keeps its
-// place, but gets a seat only if no other request wants it. If it is still there after twice the usual patience,
-// it is recalled, and goes before its tenant's fresh requests.
+// Under lasting overload, a FIFO gives each seat to the request that has waited longest, whose client is the next to
+// hang up. Nearly all the work is then wasted. So the pool learns how long clients stay, and a request that has
+// waited for a quarter of the time that its client can spare becomes overdue. It keeps its place, but gets a seat
+// only if no other request wants it. If it is still there after twice the usual patience, it is recalled, and goes
+// before its tenant's fresh requests.
 //
 // Nothing becomes overdue while clients are not hanging up, unless its context has a deadline.
 
-// patience is what is known about how long some clients will wait.
+// patience estimates how long a group of clients will wait before they hang up.
 type patience struct {
 	lossRate float64       // a moving average of the part of requests that were given up
 	short    bool          // enough are given up to act on
@@ -18,8 +18,8 @@ type patience struct {
 	cutoff   time.Duration // and of the wait after which a request is overdue
 }
 
-// count records whether a request was given up. The thresholds lie far apart so that acting on a loss rate,
-// which lowers it, does not end the action.
+// count records whether a request was given up. The thresholds for starting and stopping are far apart (hysteresis),
+// since reordering lowers the very loss rate that triggered it.
 func (p *patience) count(lost bool) {
 	const window, begin, end = 32, 0.06, 0.02
 	if p.lossRate -= p.lossRate / window; lost {
@@ -40,7 +40,8 @@ func (p *patience) hangUp(age, cutoff time.Duration) {
 	p.count(true)
 }
 
-// crowd is the patience of all tenants together. It stands in for that of a tenant with too few requests to tell.
+// crowd is the patience of all tenants together. It is used for a tenant that has too few requests for an estimate of
+// its own.
 type crowd struct {
 	patience
 	latest *tenant // the last to hang up, whose further hang-ups do not count: one tenant is no crowd
@@ -90,7 +91,8 @@ func (p *Pool) noteHangUp(r *Request, cutoff time.Duration) {
 	}
 }
 
-// patienceOf returns the crowd's patience if that is short and t has shown neither less nor more, or else t's own.
+// patienceOf returns the patience to assume for t. That is the crowd's, if it is short and t's clients have not
+// proved to differ from it. Otherwise it is t's own.
 func (p *Pool) patienceOf(t *tenant) *patience {
 	if !t.patience.short && p.crowd.short && t.longestStay <= p.crowd.stays {
 		return &p.crowd.patience

@@ -63,7 +63,7 @@ type Arrival struct {
 	// Tenant is a hash of the tenant's name or address, under a secret seed.
 	Tenant uint64
 
-	// Weight and MaxSeats replace the tenant's. Below 1, they stand for 1 and for no cap.
+	// Weight and MaxSeats replace the tenant's plan. A Weight below 1 means 1, and a MaxSeats below 1 means no cap.
 	Weight, MaxSeats int
 
 	// Unwatched says that the request's context may not end when its client hangs up.
@@ -127,7 +127,8 @@ func (p *Pool) Enter(ctx context.Context, a Arrival) *Request {
 	return r
 }
 
-// mayPassTheRoom reports whether an arrival would plainly get a seat at once, which saves entering it in the lists.
+// mayPassTheRoom is the fast path. It reports whether an arrival is certain to get a seat at once, and so need not
+// enter the waiting lists.
 func (p *Pool) mayPassTheRoom(t *tenant) bool {
 	switch {
 	case p.free == 0 || !t.belowCap():

@@ -45,8 +45,8 @@ func (p *Pool) belowShare(t *tenant) bool {
 	return int64(t.held)*p.tenants.activeWeight < int64(p.seats)*int64(t.weight) && p.headroom(t) == 0
 }
 
-// classify decides whether t is modest or busy. It is modest if it asks for no more than its share, or does not
-// as a rule and is in a small burst.
+// classify decides whether t is modest or busy. A modest tenant asks for no more than its share, apart from small
+// bursts.
 func (p *Pool) classify(t *tenant, requests int) {
 	t.modest = requests <= 1 || p.withinShare(t, requests)
 	var now tally
@@ -67,7 +67,7 @@ func (p *Pool) withinShare(t *tenant, requests int) bool {
 	return requests <= share || requests <= 3*share+1 && t.estimate.samples > 0 && t.load < 0.9*float64(share)
 }
 
-// tally is what one tenant, or all of them, have at present.
+// tally is the current counts of one tenant, or of all tenants together.
 type tally struct {
 	modestRequests int // running or waiting, of modest tenants
 	modestSeats    int

@@ -6,7 +6,7 @@ import (
 	"github.com/qdisc/qdisc"
 )
 
-// room ranks the tenants that have requests waiting by their places for each unit of weight.
+// room ranks the tenants by their waiting requests divided by their weight.
 type room struct {
 	ranking ranking
 	weight  int64 // of them all
