@@ -4,7 +4,7 @@ import "time"
 
 // Clock returns the time since any fixed origin. In a Config, nil is the system's monotonic clock.
 //
-// A clock that steps back counts as standing still until it has passed its latest reading.
+// If the clock steps back, time is treated as stopped until the clock passes its highest reading so far.
 type Clock func() time.Duration
 
 // BatchClock lets a batch of calls share one reading of the clock, which can cost more than the calls

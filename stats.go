@@ -11,7 +11,7 @@ type Count struct {
 // Add returns the sum of c and d.
 func (c Count) Add(d Count) Count { return Count{c.Packets + d.Packets, c.Bytes + d.Bytes} }
 
-// Sub returns c less d, such as the traffic between two readings of a total.
+// Sub returns c minus d, such as the traffic between two readings of a total.
 func (c Count) Sub(d Count) Count { return Count{c.Packets - d.Packets, c.Bytes - d.Bytes} }
 
 // Stats is a reading of a queue's counters.
@@ -58,7 +58,7 @@ func (d Drops) All() iter.Seq2[Verdict, Count] {
 	}
 }
 
-// Add counts c under why, for those who write or wrap a discipline. It ignores a verdict that is no drop.
+// Add counts c under why, for those who write or wrap a discipline. It ignores Queued and Marked.
 func (d *Drops) Add(why Verdict, c Count) {
 	if f := d.field(why); f != nil {
 		*f = f.Add(c)

@@ -4,7 +4,7 @@ package qdisc
 // (RFC 2474) and an ECN codepoint in the lower two (RFC 3168).
 type TOS uint8
 
-// The ECN codepoints of RFC 3168, section 5. To mark a TOS, or it with CE.
+// The ECN codepoints of RFC 3168, section 5. To mark a TOS, set both bits: tos |= CE.
 const (
 	NotECT TOS = 0b00 // the sender does not understand marks
 	ECT1   TOS = 0b01 // the sender understands marks

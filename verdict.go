@@ -21,7 +21,7 @@ const (
 	// OverShare means that the item's flow or class has had more than its share.
 	OverShare
 
-	// Stale means that the item waited too long, or longer than its sender cared to.
+	// Stale means that the item waited too long, or that its sender gave up waiting.
 	Stale
 
 	// Shed means that the queue's owner took the item back unsent, as [Discipline.Drop] does.

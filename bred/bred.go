@@ -1,6 +1,6 @@
-// Package bred is Balanced RED: it gives every flow with packets queued the same allowance of the buffer, and
-// drops a flow's arrivals by what that flow alone holds. In a FIFO, equal parts of the buffer are equal parts
-// of the link.
+// Package bred is Balanced RED: it gives every flow with packets queued the same allowance of the buffer, and drops a
+// flow's arrivals according to how much that flow has queued. In a FIFO, equal parts of the buffer are equal parts of
+// the link.
 //
 // Choose it for protection from floods with nothing to tune and no clock. Beside n flows that would use
 // more, a flood gets at most about 1.3/(1.3+0.45n) of the link, which is up to three times its share; package
@@ -13,10 +13,10 @@
 //
 //   - A flow whose first packet is refused does not stay counted as active. The paper's step 1 leaks that count.
 //   - The paper does not say when N is updated. Here it is on every arrival, with the arrival's flow counted.
-//   - An N that is within a millionth above a whole number counts as that number. An average that falls toward
-//     it never gets there, and would be rounded up for good.
+//   - An N that is within a millionth above a whole number counts as that number. A falling average never quite
+//     reaches a whole number, and would otherwise be rounded up forever.
 //   - With ECN, the two probabilities mark. The hard limit still drops.
-//   - In byte mode, when slots run short, a flow is held to a part of those too.
+//   - In byte mode, when the queue nears Limit, each flow's number of packets is capped too.
 package bred
 
 import (
@@ -66,7 +66,7 @@ type Queue[T any] struct {
 	buf   occupancy.FIFO[T, struct{}]
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -81,8 +81,8 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's. At its flow's hard
-// limit, an item is refused as OverShare.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item. At its flow's hard limit,
+// an item is refused as OverShare.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.buf.Refuse(meta.Size, qdisc.BadSize)
@@ -122,7 +122,7 @@ func (q *Queue[T]) draw(divisor, flows float64, tos qdisc.TOS) qdisc.Verdict {
 // Dequeue removes the oldest item for sending. It fails only if the queue is empty.
 func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) { return q.buf.Pop() }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) { return q.buf.Shed() }
 
 // OnEvict has no effect: BRED drops only arrivals.

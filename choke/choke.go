@@ -1,9 +1,9 @@
 // Package choke is CHOKe: RED that also compares each arrival with a queued packet drawn at random, and drops
 // both if they belong to one flow. The more of the queue a flow holds, the more it loses.
 //
-// Choose it to blunt a flood with no state for flows at all. It does not give equal shares: a flood can keep
-// several times its part, though it never holds much over half of a queue that stays above MinThreshold. More
-// Candidates press it harder, and are needed against several floods. For shares, see package faba.
+// Choose it to restrain a flood without any per-flow state. It does not give equal shares: a flood can keep several
+// times its share, though it never holds much over half of a queue that stays above MinThreshold. More Candidates
+// restrain a flood further, and are needed against several floods. For shares, see package faba.
 //
 // The source is "CHOKe, A Stateless Active Queue Management Scheme for Approximating Fair Bandwidth
 // Allocation" by Pan, Prabhakar and Psounis, as Linux implements it. The departures:
@@ -43,12 +43,12 @@ type Config struct {
 	// Seed makes the decisions repeatable; 0 draws a random one.
 	Seed uint64
 
-	// Clock times idle periods; nil is the system's. A busy queue reads it once in 256 packets.
+	// Clock measures idle periods; nil is the system's clock. A busy queue reads it once in 256 packets.
 	Clock qdisc.Clock
 
-	// MinThreshold is the average queue at which comparisons and early drops begin, and MaxThreshold that from
-	// which every arrival is dropped. Neither may exceed the buffer. The defaults are a quarter and a half of
-	// it; if only one is set, the other is half or twice that.
+	// MinThreshold is the average queue at which comparisons and early drops begin, and MaxThreshold that from which
+	// every arrival is dropped. Neither may exceed the buffer. The defaults are a quarter and a half of the buffer.
+	// If only one is set, the other follows so that MaxThreshold is twice MinThreshold.
 	MinThreshold, MaxThreshold int
 
 	// MaxP is the probability of an early drop just under MaxThreshold, up to 1. The default is 0.02.
@@ -72,7 +72,7 @@ type Queue[T any] struct {
 	buf        lottery.FIFO[T]
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -95,8 +95,8 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's. A match is refused as
-// OverShare, and the queued items that it matched are evicted so.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item. An arrival that matches is
+// refused, and the queued items that it matched are evicted, all with the verdict OverShare.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.buf.Refuse(meta.Size, qdisc.BadSize)
@@ -149,7 +149,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return q.buf.Pop()
 }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if item, meta, ok = q.buf.Shed(); ok {
 		q.idle.Evict(q.buf.Len(), q.average.Value())

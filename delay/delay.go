@@ -35,7 +35,7 @@ type Queue[T any] struct {
 	clock clock.Steady
 	waits Recorder
 
-	// These are set if the items say themselves when their wait ends, as httpqueue's tickets do.
+	// These are set if the items report the end of their own wait, as httpqueue's tickets do.
 	watchOf func(T) *stopwatch.Watch
 	endWait func(arrived time.Duration)
 }
@@ -52,7 +52,7 @@ func New[T any](q qdisc.Discipline[Item[T]], cfg Config) (*Queue[T], error) {
 	return timed, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	now := q.clock.Now()
 	if watch := q.watch(item); watch != nil {
@@ -79,7 +79,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return stamped.value, meta, ok
 }
 
-// Drop gives up the item that the wrapped discipline would miss least.
+// Drop removes an item of the wrapped discipline's choice, without sending it.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	stamped, meta, ok := q.inner.Drop()
 	return stamped.value, meta, ok

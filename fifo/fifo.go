@@ -1,7 +1,7 @@
 // Package fifo is a plain first-in, first-out queue that drops only when it is full.
 //
-// Choose it as a baseline, or for traffic that is trusted to share: it is a buffered channel's behavior at
-// a fraction of the cost, and like a channel it lets one flood take the whole link.
+// Choose it as a baseline, or for traffic that is trusted to share: it behaves like a buffered channel that drops
+// when full, at a fraction of the cost. Like a channel, it lets one flood take the whole link.
 package fifo
 
 import (
@@ -30,7 +30,7 @@ type Queue[T any] struct {
 	buf       buffer.FIFO[T]
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -45,7 +45,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.buf.Refuse(meta.Size, qdisc.BadSize)
@@ -62,7 +62,7 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 // Dequeue removes the oldest item for sending. It fails only if the queue is empty.
 func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) { return q.buf.Pop() }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) { return q.buf.Shed() }
 
 // OnEvict sets the function that receives the items that DropFront evicts.

@@ -1,5 +1,6 @@
-// Package fred is Flow Random Early Drop: RED that counts what each flow has queued. It spares the flows that
-// hold little, caps those that hold much, and keeps a flow that hits the cap again and again to the average.
+// Package fred is Flow Random Early Drop: RED that counts what each flow has queued. It spares the flows that hold
+// little, and caps those that hold much. Each time that a flow hits the cap is a strike, and a flow with several
+// strikes may hold only the average.
 //
 // Choose it to protect light flows from floods while keeping RED's thresholds. It needs room for a few packets
 // of every flow under MaxThreshold, and it forgets a flood whose packets have all left; package faba shares
@@ -12,8 +13,8 @@
 //   - The cap is never under MinPackets, so that a small buffer does not strike a flow for a pair of packets.
 //   - With ECN, a flow without strikes may pass the cap by MinPackets, which are marked. A lone TCP flow would
 //     otherwise be slowed only by drops, since the cap keeps the average under MinThreshold.
-//   - In byte mode the cap and the average share are in bytes, while the rules' floors of one, two and
-//     MinPackets packets stay in packets. When slots run short, a flow is held to a part of those too.
+//   - In byte mode the cap and the average share are in bytes, while the rules' floors of one, two and MinPackets
+//     packets stay in packets. When the queue nears Limit, each flow's number of packets is capped too.
 package fred
 
 import (
@@ -44,12 +45,12 @@ type Config struct {
 	// Seed makes the decisions repeatable; 0 draws a random one.
 	Seed uint64
 
-	// Clock times idle periods; nil is the system's. A busy queue reads it once in 256 packets.
+	// Clock measures idle periods; nil is the system's clock. A busy queue reads it once in 256 packets.
 	Clock qdisc.Clock
 
-	// MinThreshold is the average queue at which early drops begin, and the cap on what one flow holds.
-	// MaxThreshold is the average from which every arrival is dropped. Neither may exceed the buffer. The
-	// defaults are a quarter and a half of it; if only one is set, the other is half or twice that.
+	// MinThreshold is the average queue at which early drops begin, and the cap on what one flow holds. MaxThreshold
+	// is the average from which every arrival is dropped. Neither may exceed the buffer. The defaults are a quarter
+	// and a half of the buffer. If only one is set, the other follows so that MaxThreshold is twice MinThreshold.
 	MinThreshold, MaxThreshold int
 
 	// MaxP is the probability of an early drop just under MaxThreshold, up to 1. The default is 0.02.
@@ -74,14 +75,14 @@ type Queue[T any] struct {
 	buf        occupancy.FIFO[T, record]
 }
 
-// record is what is held against a flow, until its last packet leaves.
+// record is a flow's penalty state, which lasts until its last packet leaves.
 type record struct {
 	strikes uint8 // drops at the cap, counted up to 2
 }
 
 type flow = occupancy.Flow[record]
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -109,8 +110,8 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's. A strike is refused as
-// OverShare.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item. An item past its flow's cap
+// is refused as OverShare.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.buf.Refuse(meta.Size, qdisc.BadSize)
@@ -168,7 +169,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, ok
 }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if item, meta, ok = q.buf.Shed(); ok {
 		q.idle.Evict(q.buf.Len(), q.average.Sample(q.buf.Backlog()))

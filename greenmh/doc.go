@@ -11,8 +11,8 @@
 //
 // # Round trips and paced senders
 //
-// Unless Config.RoundTrip knows a flow's round trip, it is estimated from the silence between the flow's bursts:
-// the widest gap in each quarter of a second, smoothed. That errs on the short side by the length of a burst.
+// Unless Config.RoundTrip knows a flow's round trip, it is estimated from the silence between the flow's bursts: the
+// widest gap in each quarter of a second, smoothed. The estimate is too short by the length of a burst.
 //
 // A paced sender, as in BBR and most of QUIC, has no such silence, and its estimate falls to nearly nothing. Its
 // share then rests on the wait in this queue alone, so paced flows get equal shares. That is the right fallback:
@@ -32,8 +32,8 @@
 // These always hold:
 //
 //   - The total is scaled down to fit the buffer, and any flow may queue one packet.
-//   - Allocation runs all the time, a few flows to each 16 arrivals, and converges on the paper's equations 8 and
-//     9. The paper's two passes over all flows would stall a packet.
+//   - Shares are recomputed continuously, for a few flows after every 16 arrivals, and converges on the paper's
+//     equations 8 and 9. The paper's two passes over all flows would stall a packet.
 //   - A flow that is bottlenecked elsewhere keeps its full share as a ceiling, so that it can grow back.
 //   - The paper leaves β and Tm open. They are 0.95 and about 4 s, and a peak counts for two intervals.
 //   - GREEN drops at most one packet in four, where its equation can exceed 1, and holds flows to equal shares as

@@ -72,8 +72,8 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's. An item of a flow that
-// has filled its share is refused as OverShare.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item. An item of a flow that has
+// filled its share is refused as OverShare.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.buf.Refuse(meta.Size, qdisc.BadSize)
@@ -165,7 +165,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, ok
 }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	id := q.buf.Front()
 	if item, meta, ok = q.buf.Shed(); ok {
@@ -181,7 +181,8 @@ func (q *Queue[T]) depart(id flowtable.ID) {
 	}
 }
 
-// release forgets a flow that has neither a place nor packets, so that the table never fills.
+// release deletes the entry of a flow that has no packets and is not among the MaxFlows that are remembered, so that
+// the table never fills.
 func (q *Queue[T]) release(id flowtable.ID, f *flow) {
 	if f.State.standing == visitor && f.Packets == 0 {
 		q.removeFlow(id)

@@ -55,7 +55,7 @@ const (
 	established                 // until a long silence
 )
 
-// whole is a use of all of a share.
+// whole is the fixed-point value for 100% of a share.
 const whole = 255
 
 // record is what is known of a flow. With its occupancy and its part of the table, it takes 56 bytes.
@@ -88,7 +88,7 @@ func (r *record) beginRound() {
 	r.began, r.widest = r.last, 0
 }
 
-// reach notes that an arrival asks for so much of the flow's share: step 2.
+// reach records how much of its share the flow needs for an arrival: step 2 of the paper.
 func (r *record) reach(load, share float64) {
 	if r.use < whole && load*whole > float64(r.use)*share {
 		r.use = uint8(min(load*whole/share, whole-1)) + 1

@@ -14,8 +14,7 @@ const (
 	silence, newcomerSilence = 4 * second, second
 )
 
-// survey goes through the flows, a few at a time and over and over. Each time through is one pass of the
-// paper's allocation.
+// survey scans the flows in a cycle, a few at a time. Each cycle is one pass of the paper's allocation.
 type survey struct {
 	countdown int
 	places    int          // left for flows to be remembered
@@ -42,8 +41,8 @@ func (s *survey) due() bool {
 	return s.countdown < 0
 }
 
-// promote raises a flow's standing, unless it needs a place and none is free. No flow is pushed out, so churn
-// cannot wipe what is known.
+// promote has a flow remembered for longer, unless MaxFlows flows are remembered already. No flow is evicted for it,
+// so short-lived flows cannot wipe out the others' estimates.
 func (s *survey) promote(r *record, to standing) {
 	if r.standing == visitor {
 		if s.places == 0 {

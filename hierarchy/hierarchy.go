@@ -33,8 +33,8 @@ type Config struct {
 	// Tree lists the nodes that share the link. Meta.Class names a leaf.
 	Tree []Node
 
-	// Limit, if set, is the most packets that all classes hold together, up to qdisc.MaxLimit. An arrival past
-	// it evicts what [Queue.Drop] would give up, with the verdict qdisc.Shed. By default only the classes' own
+	// Limit, if set, is the most packets that all classes hold together, up to qdisc.MaxLimit. An arrival past it
+	// evicts the item that [Queue.Drop] would pick, with the verdict qdisc.Shed. By default only the classes' own
 	// limits apply.
 	Limit int
 
@@ -43,7 +43,8 @@ type Config struct {
 	LimitBytes int
 }
 
-// Queue is a [qdisc.Discipline] that leaves to each class's discipline what to drop, and decides whose turn it is.
+// Queue is a [qdisc.Discipline] that decides which class sends next. Each class's own discipline decides what to
+// drop.
 type Queue[T any] struct {
 	tree     *tree.Tree
 	children []qdisc.Discipline[T] // as in tree.Nodes; nil for a group
@@ -130,8 +131,8 @@ func throttles[T any](q qdisc.Discipline[T]) bool {
 	return ok && t.Throttles()
 }
 
-// Enqueue offers an item to the discipline of its class. If the verdict is not accepted, the item stays the
-// caller's.
+// Enqueue offers an item to the discipline of its class. If the verdict is not accepted, the caller still owns the
+// item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	at := q.tree.Leaf(meta.Class)
 	switch {
@@ -187,9 +188,9 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, ok
 }
 
-// Drop takes an item from the class that holds the most for its weight, level by level; which item is for that
-// class's discipline to say. Among more than 8 backlogged siblings the choice is an estimate. Drop fails only
-// if the queue is empty.
+// Drop removes an item from the class that holds the most relative to its weight, chosen level by level. That class's
+// discipline picks the item. Among more than 8 backlogged siblings the choice is an estimate. Drop fails only if the
+// queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if q.Len() == 0 {
 		return item, meta, false

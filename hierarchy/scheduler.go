@@ -122,8 +122,8 @@ func (s *scheduler) lost(b *branch, size int) {
 	s.bytes -= int64(size)
 }
 
-// debt returns how far an empty branch is still ahead of its share. Once the present has passed its start, the
-// difference wraps to more than it ever owed: an idle branch earns nothing.
+// debt returns how far an empty branch is still ahead of its share. It is 0 once virtual time has passed the branch's
+// start, which shows as a difference that has wrapped around: an idle branch earns no credit.
 func (b *branch) debt() uint64 {
 	if ahead := b.start - b.parent.group.now; ahead <= b.owed {
 		return ahead
@@ -151,10 +151,10 @@ func (b *branch) reweigh(weight int32) {
 	}
 }
 
-// victim returns the leaf that can best spare a packet. There must be one.
+// victim returns the leaf to drop a packet from. The tree must not be empty.
 //
-// At each level that is the child that holds the most for its weight. Among more than a few, it is the fattest
-// of those whose turns are next and of the one that arrivals have shown to be fattest.
+// At each level it picks the child that holds the most relative to its weight. In a wide group it compares only a
+// sample: the children whose turns are next, and the largest one seen on arrivals.
 func (s *scheduler) victim() *branch {
 	b := s.root
 	for b.group != nil {

@@ -4,12 +4,12 @@ import "math/bits"
 
 // wheel orders the backlogged children of a wide group by their start times, in constant time.
 //
-// It is a radix heap that never sorts. A child waits in the list of the highest bit in which its start differs
-// from the present. When nobody is due, the present moves on to the moment at which the lowest bit in use turns
-// over, and that whole list falls due. A child is thus served a little early, but its start keeps the
-// difference, and each turn at least halves it or leaves less than one packet's worth.
+// It is a radix heap that never sorts. A child waits in the list for the highest bit in which its start differs from
+// the current virtual time. When no child is due, virtual time advances until the lowest bit that has a list flips,
+// and that whole list becomes due. A child is thus served a little early. Its start time keeps the error, and each
+// turn at least halves the error or leaves less than one packet's worth.
 //
-// Virtual time wraps around, which the top bit's list takes like any other carry.
+// Virtual time wraps around; the top bit's list handles that like any other carry.
 type wheel struct {
 	now   uint64
 	due   list

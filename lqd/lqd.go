@@ -12,8 +12,8 @@
 //
 // # Departures from that description
 //
-//   - An arriving packet counts toward its own flow, so a flow that ties for the longest pays for its own
-//     arrival. Other ties in packets go against the flow whose queue has gone unchanged for longest.
+//   - An arriving packet counts toward its own flow, so a flow that ties for the longest loses the packet itself.
+//     Other ties in packets go against the flow whose queue has gone unchanged for longest.
 //   - With LimitBytes, length is in bytes, and the flow chosen may be up to a sixteenth shorter than the
 //     very longest, which lets it be found in constant time. A packet that alone would be the longest queue
 //     is refused.
@@ -52,7 +52,7 @@ type place struct {
 	queue        flowqueue.ID
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -72,7 +72,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.pool.Refuse(meta.Size, qdisc.BadSize)
@@ -127,8 +127,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, true
 }
 
-// Drop gives up the oldest item of the longest flow, which counts as evicted. It fails only if the queue is
-// empty.
+// Drop removes the oldest item of the longest flow, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if q.pool.Len() == 0 {
 		return item, meta, false

@@ -30,9 +30,9 @@ type Config struct {
 	// LimitBytes, if set, is also the most bytes held, up to 1 TiB. Rates count bytes either way.
 	LimitBytes int
 
-	// Target is the queueing delay to hold under overload, up to an hour. It stands for at least two packets and
-	// at most a quarter of the buffer. By default the queue is held at 1% of the buffer, which suits senders
-	// that ignore loss; a few TCP flows need about half their round trip to fill the link.
+	// Target is the queueing delay to hold under overload, up to an hour. The queue that it aims for is at least two
+	// packets, and at most a quarter of the buffer. By default the queue is held at 1% of the buffer, which suits
+	// senders that ignore loss; a few TCP flows need about half their round trip to fill the link.
 	Target time.Duration
 
 	// Interval is the time over which rates are judged, from 100 µs to a minute. A class that has been slow may
@@ -61,8 +61,8 @@ type Class struct {
 	// Max, if set, is a ceiling that holds even on an idle link. It is at least Min.
 	Max qdisc.Rate
 
-	// Expedited lets the class bypass the control: only a full buffer refuses its packets. It must be policed
-	// elsewhere, to Min, which keeps that much of the link from being assured to others. It has no Max.
+	// Expedited lets the class bypass the control: only a full buffer refuses its packets. Police it to Min before it
+	// reaches the queue. Its Min counts toward the sum of the assured rates. It has no Max.
 	Expedited bool
 }
 

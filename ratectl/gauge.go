@@ -8,8 +8,8 @@ import (
 	"github.com/qdisc/qdisc/internal/ledger"
 )
 
-// gauge is how full the buffer is. Unlike a ledger it is not for other goroutines: each class has one of those,
-// and a second count that they could read would cost as much as the rest of a call.
+// gauge tracks how full the buffer is, for the queue's own goroutine only. Each class already has a ledger that other
+// goroutines can read, and a second such counter would cost as much as the rest of a call.
 type gauge struct {
 	packets, limit     int
 	bytes, limitBytes  int64

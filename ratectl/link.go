@@ -7,7 +7,7 @@ import (
 	"github.com/qdisc/qdisc/internal/finite"
 )
 
-// Marks on the buffer, as parts of it.
+// Thresholds, as fractions of the buffer.
 const (
 	defaultTarget = 0.01 // the queue under overload, without a Target
 	burstRoom     = 0.25 // what a burst may fill on a link that has had time to spare
@@ -32,8 +32,9 @@ type link struct {
 	// spare is the bytes that the link could have carried lately and was not given.
 	spare float64
 
-	// lead is the excess that the greediest class has had, in bytes since the start, or could have had on an idle
-	// link. recent is the part of it that came within about the last interval: the most by which a class can lag.
+	// lead is the most bytes that any class has sent beyond its assured rate since the start, counting what one could
+	// have sent while the link was idle. recent is the part of lead from about the last interval, and bounds how far
+	// a class can lag behind it.
 	lead   int64
 	recent float64
 }

@@ -8,7 +8,7 @@ import (
 // slack is added to every allowance, so that the slowest class can still send two full packets close together.
 const slack = 3000
 
-// meter is a leaky bucket. A packet passes while the bucket is not full, so no packet is too large to.
+// meter is a leaky bucket. A packet passes whenever the bucket is not full, so no packet is too large to pass.
 type meter struct {
 	rate  float64 // 0 if the meter is not in use
 	depth float64
@@ -37,7 +37,7 @@ type ceiling struct {
 // tooFast is the multiple of its ceiling above which a class's allowance runs out by itself.
 const tooFast = 1.01
 
-// pass lets time go by, which is also given as a part of the interval.
+// pass advances the meter by the elapsed time, which is also given as a fraction of the interval.
 func (c *ceiling) pass(elapsed, intervals float64) {
 	c.recent *= finite.Max(0, 1-intervals)
 	if c.leak(elapsed); c.recent > tooFast*(c.depth-slack) {

@@ -9,14 +9,15 @@ import (
 )
 
 const (
-	// The greediest classes, those that lag by less than leadersLag of the most that they could, cannot be warned
-	// by the room that they lose. They get an early signal by chance, as in RED: never with the queue at half its
-	// target, and with leadersChance at the target.
+	// The classes that send the most, whose lag is under leadersLag of its maximum, have too little room left for a
+	// warning to work. They get early signals at random, as in RED. The probability runs from 0, with the queue at
+	// half its target, to leadersChance at the target.
 	leadersLag    = 1.0 / 8
 	leadersChance = 0.02
 
-	// surcharge is what a class that keeps exceeding its assured rate pays on it while the queue stands. With the
-	// whole link assured, nothing else would drain what a burst has left.
+	// surcharge is the extra charge on the assured traffic of a class that keeps exceeding its assured rate while
+	// there is a standing queue. If the whole link is assured, nothing else would drain the backlog that a burst has
+	// left.
 	surcharge = 1.02
 )
 
@@ -91,8 +92,8 @@ func (m *metered) judge(now time.Duration, class uint32, size int, signal qdisc.
 	return verdict
 }
 
-// fitsReserve reports whether a class is so little ahead of its assured rate that its part of the reserved room
-// holds the difference, taken as packets like this one. If all keep to that, the buffer cannot overflow.
+// fitsReserve reports whether a class's burst above its assured rate fits in its part of the reserved buffer,
+// assuming packets of this size. While that holds for all classes, the buffer cannot overflow.
 func (m *metered) fitsReserve(c *account, cost float64) bool {
 	ahead := c.assured.level
 	return ahead <= cost || m.link.queue.part(ahead/cost, ahead) < (1-sharedRoom)*c.assured.rate/m.link.rate
@@ -125,8 +126,8 @@ func (m *metered) judgeExcess(c *account, cost, fill, load float64, signal qdisc
 	return verdict
 }
 
-// mayJoin reports whether a class may join a queue that is past its target. That depends on its lag behind the
-// greediest: with none it may not, and with the most it may until the shared room is full.
+// mayJoin reports whether a class may add to a queue that is past its target. The further it lags behind the class
+// that has sent the most, the longer the queue that it may join, up to the whole shared part of the buffer.
 func mayJoin(lag, maxLag, fill, load float64) bool {
 	target := fill / load
 	return lag*(sharedRoom-target) > maxLag*(fill-target)

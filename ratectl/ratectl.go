@@ -1,17 +1,18 @@
 // Package ratectl gives each class of traffic an assured and a maximum rate, on one short FIFO.
 //
-// Choose it when service is sold in bits a second and not in shares. Each class gets its assured rate and an
-// equal part of what is left, up to its ceiling and its offer; a class at or under its assured rate loses
-// nothing; and overload does not fill the buffer. Flows within a class are not told apart.
+// Choose it when service is sold in bits a second and not in shares. Each class gets its assured rate and an equal
+// part of what is left, up to its ceiling. A class at or under its assured rate loses nothing, and overload does not
+// fill the buffer. Flows within a class are not told apart.
 //
 // Those are the goals of "Bandwidth Allocation for Non-Responsive Flows with Active Queue Management" by Bowen,
-// Jeffries, Kencl, Kind and Pletka. [Config.Published] selects that paper's control law, which steps a chance of
-// admission for each class up and down. It swings around a class's bounds, and splits the excess by the classes'
-// offers, so the default departs from it and counts bytes:
+// Jeffries, Kencl, Kind and Pletka. [Config.Published] selects that paper's control law, which adjusts each class's
+// admission probability in steps. That law oscillates around a class's bounds, and splits the spare capacity in
+// proportion to what the classes send, so the default departs from it and counts bytes:
 //
-//   - Token buckets keep the assured and the maximum rate, so that the first loses nothing and the second is exact.
-//   - Beyond its assured rate, every class may send as many bytes as the greediest has, and the greediest may go
-//     on only while the queue is short. That is max-min fair, with no loop to settle.
+//   - Token buckets enforce both rates, so traffic within the assured rate loses nothing and the maximum is exact.
+//   - Beyond its assured rate, every class may send as many bytes as the class that has sent the most. That class may
+//     go on only while the queue is short. This is max-min fair, and has no feedback loop that needs time to
+//     converge.
 //   - A class that nears its share or its ceiling gets a few early drops or marks, so that TCP slows down before
 //     it loses much of a window.
 //   - Half of the buffer is kept for classes that are within their assured rates.
@@ -91,7 +92,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 
 func (q *Queue[T]) has(class uint32) bool { return uint(class) < uint(len(q.classes)) }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !q.has(meta.Class) {
 		return q.strays.Refuse(meta.Size, qdisc.BadClass)
@@ -131,7 +132,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, true
 }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if q.Len() == 0 {
 		return item, meta, false

@@ -8,11 +8,11 @@ const (
 	lastWarning  = 0.03 // below this the class is at its bound, and loses packets anyway
 )
 
-// warning picks the packets that tell a class's senders that it is closing in on a bound.
+// warning picks the packets to drop or mark early, as a class approaches its share or ceiling.
 //
-// It goes by the room that the class loses, and not by what it has left. TCP takes a round trip to respond, and
-// the room comes back only slowly after that; a chance that stayed high all that time would halt every sender of
-// the class at once.
+// It signals when the class's remaining allowance shrinks, and not while it is merely low. TCP takes a round trip to
+// respond, and the allowance recovers slowly after that. A drop probability that stayed high all that time would halt
+// every sender of the class at once.
 type warning struct{ below float64 }
 
 // due takes the room that is left, from 1 down to 0 at the bound.

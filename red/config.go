@@ -50,13 +50,13 @@ type Config struct {
 	// Mode is Classic unless set.
 	Mode Mode
 
-	// MinThreshold is the average queue at which early drops begin, and MaxThreshold that at which their
-	// probability reaches MaxP. Neither may exceed the buffer. The defaults are a quarter and a half of it; if
-	// only one is set, the other is half or twice that.
+	// MinThreshold is the average queue at which early drops begin, and MaxThreshold that at which their probability
+	// reaches MaxP. Neither may exceed the buffer. The defaults are a quarter and a half of the buffer. If only one
+	// is set, the other follows so that MaxThreshold is twice MinThreshold.
 	MinThreshold, MaxThreshold int
 
-	// MaxP is up to 1. The default is 0.02. RED spaces its drops evenly, which makes the loss about twice the
-	// probability, and total from a probability of 0.5.
+	// MaxP is the drop probability at MaxThreshold, up to 1. The default is 0.02. RED spaces its drops evenly, so the
+	// loss rate is about twice the probability, and reaches 100% at a probability of 0.5.
 	MaxP float64
 
 	// Smoothing is the weight of each arrival's reading in the average, from 1e-9 to 1. The default is 0.002.

@@ -9,9 +9,9 @@
 // "Adaptive RED: An Algorithm for Increasing the Robustness of RED's Active Queue Management" by Floyd,
 // Gummadi and Shenker, as ns-2 and Linux implement them. The departures:
 //
-//   - The average decays over an idle time by the packets that could have been sent in it. The link's rate is
-//     not given but learned, from the pace of Dequeue while there is a backlog. One stall of the reader
-//     does not count as a slower link.
+//   - The average decays over an idle time by the packets that could have been sent in it. The link's rate is not
+//     configured, but measured from the pace of Dequeue while there is a backlog. One stall of the reader does not
+//     count as a slower link.
 //   - An average under a sixteenth of the lowest threshold does not decay while the link is idle, which spares
 //     an uncongested queue from reading the clock.
 //   - As in ns-2, nothing is dropped early from a queue of fewer than two packets, since the link would idle.
@@ -43,7 +43,7 @@ type Queue[T any] struct {
 	buf     buffer.FIFO[T]
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -67,7 +67,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.buf.Refuse(meta.Size, qdisc.BadSize)
@@ -140,7 +140,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return q.buf.Pop()
 }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if item, meta, ok = q.buf.Shed(); ok {
 		q.idle.Evict(q.buf.Len(), q.average.Value())

@@ -30,9 +30,9 @@ type Config struct {
 	// target. The default is four fifths of MaxThreshold: 20 packets.
 	MinThreshold int
 
-	// MaxThreshold is the length at which a bin is full, at most the queue's limit. A flow whose bins are
-	// all full loses its packet. The default is five fourths of MinThreshold if that is set. Otherwise it is
-	// 25 packets, or 37,500 bytes, but no more than half the limit.
+	// MaxThreshold is the length at which a bin is full, at most the queue's limit. A flow whose bins are all full
+	// loses its packet. The default is 1.25 × MinThreshold if that is set. Otherwise it is 25 packets, or
+	// 37,500 bytes, but no more than half the limit.
 	MaxThreshold int
 
 	// Increment is what an arrival adds to the probability of a long bin, from 1/65,535 to 1. The default

@@ -49,7 +49,7 @@ type Queue[T any] struct {
 	buf buffer.FIFO[T]
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -75,7 +75,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.buf.Refuse(meta.Size, qdisc.BadSize)
@@ -149,7 +149,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, ok
 }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if item, meta, ok = q.buf.Shed(); ok {
 		q.depart(meta)
@@ -164,7 +164,7 @@ func (q *Queue[T]) depart(meta qdisc.Meta) {
 	}
 }
 
-// OnEvict is there for the interface: this discipline never discards an item that it has accepted.
+// OnEvict has no effect: SFB drops only arrivals.
 func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.buf.OnEvict(f) }
 
 // Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.

@@ -2,19 +2,19 @@
 // Sen and Shorey, "Fair adaptive bandwidth allocation: a rate control based active queue management
 // discipline".
 //
-// Each active flow has a bucket of tokens. A packet takes a token, and is the more likely to be dropped
-// the emptier its bucket is. Departures hand the tokens back to the buckets in turn, so each flow is held
-// to an equal share of one FIFO.
+// Each active flow has a bucket of tokens. A packet takes a token, and the emptier its bucket, the more likely it is
+// to be dropped. Departures hand the tokens back to the buckets in turn, so each flow is held to an equal share of
+// one FIFO.
 //
 // Choose it to study or reproduce the paper; for use, package faba is fairer and cheaper. SFED is the one
 // discipline whose Enqueue is O(N) in the active flows, since every new bucket shortens all the others.
 //
 // It departs from the paper where that would misbehave:
 //
-//   - The number of buckets is bounded by MaxFlows, since one-packet flows can leave many times more buckets
-//     than packets. A full table lets go of a well-behaved flow, and keeps a flooder's record.
-//   - A bucket with any tokens may run a debt. Otherwise no packet would pass a bucket lower than itself,
-//     as with more flows than slots, or a GSO packet in byte mode.
+//   - The number of buckets is bounded by MaxFlows, since one-packet flows can leave many times more buckets than
+//     packets. A full table evicts the bucket of a well-behaved flow, and keeps that of a flood.
+//   - A bucket that has any tokens may go negative. Otherwise a bucket smaller than one packet would pass nothing, as
+//     happens with more flows than Limit, or with a GSO packet in byte mode.
 //   - A departure visits at most two buckets and leaves the rest spare. That bounds the work of a call, and
 //     keeps the tokens of a deleted bucket from overflowing the other TCP flows' buckets all at once.
 //   - With fewer than 4 packets queued nothing is dropped early, since the link would go idle.
@@ -48,8 +48,8 @@ type Config struct {
 	// Seed makes the decisions repeatable. 0 draws a random one.
 	Seed uint64
 
-	// MaxFlows is the most buckets kept, up to qdisc.MaxLimit. The default is 16 for each packet of Limit up
-	// to 4,096, and at least Limit.
+	// MaxFlows is the most buckets kept, up to qdisc.MaxLimit. The default is 16 × Limit, capped at 4,096 but never
+	// below Limit.
 	MaxFlows int
 
 	// TokenRatio, the paper's α, is the number of tokens over the size of the buffer, from 0.01 to 16. The
@@ -78,7 +78,7 @@ type Queue[T any] struct {
 	buf  buffer.FIFO[T]
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -98,7 +98,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	switch {
 	case !ledger.ValidSize(meta.Size):
@@ -121,7 +121,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, ok
 }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop removes the oldest item, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if item, meta, ok = q.buf.Shed(); ok {
 		q.depart(meta.Size)

@@ -6,7 +6,7 @@ import (
 	"github.com/qdisc/qdisc"
 )
 
-// state is how far a Shaper has come toward its end. It only moves forward.
+// state is the stage of a Shaper's shutdown. It only moves forward.
 type state uint8
 
 const (
@@ -15,11 +15,11 @@ const (
 	closed         // refuses items, and does not pace
 )
 
-// Drain refuses new items from here on, and waits until the held ones have left, at their pace. That takes
-// a reader, which gets [ErrClosed] after the last one.
+// Drain refuses new items from here on, and waits until the held ones have left, at their pace. A reader must go on
+// dequeuing; it gets [ErrClosed] after the last one.
 //
-// If ctx is done first, Drain returns ctx.Err() and the items go on leaving; call Close to give them up. If
-// Close finds any still held, Drain returns ErrClosed.
+// If ctx is done first, Drain returns ctx.Err() and the items go on leaving; call Close to discard them. If Close
+// finds any still held, Drain returns ErrClosed.
 func (s *Shaper[T]) Drain(ctx context.Context) error {
 	if s.startDrain() {
 		return s.drainErr
@@ -63,7 +63,7 @@ func (s *Shaper[T]) Close() error {
 	return nil
 }
 
-// finish settles what Drain returns.
+// finish sets the result of Drain.
 func (s *Shaper[T]) finish(err error) {
 	if !s.finished {
 		s.finished, s.drainErr = true, err
@@ -85,7 +85,7 @@ func (s *Shaper[T]) end() {
 	s.readers.end()
 }
 
-// spent stands in for a discipline that the Shaper has let go of, so that late calls leave it alone.
+// spent replaces the discipline once the Shaper has released it, so that late calls do not touch it.
 type spent[T any] struct{}
 
 func (spent[T]) Enqueue(T, qdisc.Meta) qdisc.Verdict         { return qdisc.Closed }

@@ -100,8 +100,8 @@ func (s *Shaper[T]) take() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, ok
 }
 
-// await is for a reader that got nothing. It lets go of the lock until it is worth looking again, and fails
-// if nothing can come any more or ctx is done.
+// await is called by a reader that got no item. It releases the lock until the reader should try again, and fails if
+// no more items can come or ctx is done.
 func (s *Shaper[T]) await(ctx context.Context) error {
 	if s.state == closed || s.state == draining && s.q.Len() == 0 {
 		return ErrClosed

@@ -5,8 +5,8 @@ import (
 	"github.com/qdisc/qdisc/internal/ledger"
 )
 
-// Enqueue offers an item, and never waits for room. If the verdict is not accepted, the item stays the
-// caller's. After Drain or Close, the verdict is [qdisc.Closed].
+// Enqueue offers an item, and never waits for room. If the verdict is not accepted, the caller still owns the item.
+// After Drain or Close, the verdict is [qdisc.Closed].
 func (s *Shaper[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	s.mu.Lock()
 	defer s.leaveAsWriter()

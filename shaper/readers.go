@@ -43,7 +43,7 @@ func (r *readers) signal() {
 	r.mu.Unlock()
 }
 
-// retract takes back a token that is no longer true.
+// retract removes a pending wake-up that is no longer needed.
 func (r *readers) retract() {
 	select {
 	case <-r.wake:

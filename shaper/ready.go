@@ -33,7 +33,8 @@ func (s *Shaper[T]) TryDequeue() (item T, meta qdisc.Meta, ok bool) {
 	return item, meta, ok
 }
 
-// holdsBackUnannounced is for after a failed take.
+// holdsBackUnannounced is called after a failed take. It reports whether the discipline is holding items back without
+// being a [qdisc.Throttler].
 func (s *Shaper[T]) holdsBackUnannounced() bool {
 	return s.throttler == nil && !s.pacer.InDebt() && s.q.Len() > 0
 }
@@ -46,7 +47,7 @@ func (s *Shaper[T]) reconsider() {
 	s.announce()
 }
 
-// announce tells those who wait, for an item or in Drain, what they need to know after a change.
+// announce wakes waiting readers and Drain, or sets the timer, after the queue or its settings have changed.
 func (s *Shaper[T]) announce() {
 	r := &s.readers
 	switch empty := s.q.Len() == 0; {

@@ -10,10 +10,9 @@
 //
 // # Pacing
 //
-// An item is paid for after it leaves: the next one waits until the link would have finished sending it.
-// Items thus stay in the discipline, where they can be dropped, marked or overtaken, until the moment of
-// their turn, and none is too large to leave. If the discipline has ceilings of its own (see
-// [qdisc.Throttler]), an item waits for those too.
+// After an item leaves, the next one waits until the link would have finished sending it. No item is therefore too
+// large for the rate. Items stay in the discipline until their turn, so it can still drop, mark or reorder them. If
+// the discipline has ceilings of its own (see [qdisc.Throttler]), an item waits for those too.
 //
 // # Shutting down
 //
@@ -53,8 +52,8 @@ type Config struct {
 	// more leave than Rate allows, plus Burst, plus one item. Timers are often a millisecond late, and on a
 	// busy machine ten, and a Burst that lasts less than that costs throughput.
 	//
-	// The default follows the rate and keeps the two needs apart. An idle link saves up 1 ms of sending, and
-	// at most 64 KiB. Time that is lost while items wait, to a late timer or reader, is made up to 25 ms.
+	// By default, an idle link allows a burst of 1 ms at its rate, capped at 64 KiB. A busy link catches up on as
+	// much as 25 ms that it lost to a late timer or reader.
 	Burst int
 
 	// Overhead is the bytes of headers that Meta.Size leaves out, up to 65,535: 28 for a UDP payload in IPv4,
@@ -72,8 +71,7 @@ type Config struct {
 	Clock *qdisc.BatchClock
 }
 
-// Shaper is a discipline behind a lock, with a link's pace at its exit. Any number of goroutines may call
-// any of its methods.
+// Shaper wraps a discipline with a lock, and paces its output. It is safe for concurrent use.
 type Shaper[T any] struct {
 	// Set by New.
 	counted qdisc.Discipline[T] // for Stats
@@ -96,8 +94,8 @@ type Shaper[T any] struct {
 	refused   ledger.Counter // with the verdict Closed; read without the lock
 }
 
-// Generic code is compiled in its user's package, which can inline the helpers in internal only if this one
-// has done so. One instance sees to that.
+// Generic code is compiled in the package that uses it. That package can inline the helpers from internal only if
+// this one has instantiated the type, as it does here.
 var _ io.Closer = (*Shaper[struct{}])(nil)
 
 // New wraps q, which from then on only the Shaper may use, apart from its Stats. An OnEvict function that is
@@ -156,8 +154,8 @@ func (s *Shaper[T]) tick() {
 	}
 }
 
-// SetRate changes the link's speed at once, also for a reader that is waiting its turn. What is still owed
-// for the last item is paid off at the new rate. A rate of 0 stops pacing; a negative one is an error.
+// SetRate changes the link's speed at once, also for a reader that is waiting its turn. The rest of the last item's
+// sending time is recomputed at the new rate. A rate of 0 stops pacing; a negative one is an error.
 func (s *Shaper[T]) SetRate(rate qdisc.Rate) error {
 	c := check.For("shaper")
 	if checkRate(c, rate); c.Err() != nil {

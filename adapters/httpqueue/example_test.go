@@ -4,9 +4,10 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"time"
 
 	"github.com/qdisc/qdisc/adapters/httpqueue"
-	"github.com/qdisc/qdisc/faba"
+	"github.com/qdisc/qdisc/fqcodel"
 )
 
 func Example() {
@@ -33,7 +34,8 @@ func Example() {
 func ExampleNew() {
 	app := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) })
 
-	q, err := faba.New[httpqueue.Ticket](faba.Config{Limit: 200})
+	// CoDel's default times are for packets. These suit requests that take about 100 ms.
+	q, err := fqcodel.New[httpqueue.Ticket](fqcodel.Config{Limit: 200, Target: 500 * time.Millisecond, Interval: 5 * time.Second})
 	if err != nil {
 		panic(err)
 	}

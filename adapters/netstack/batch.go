@@ -9,7 +9,8 @@ const (
 	// batchTime is how long a batch may always take.
 	batchTime = time.Millisecond
 
-	// probeEvery is how many batches pass between two tries of a pair, on a link that gains nothing from one.
+	// probeEvery is how often, in batches, to try two packets at once on a link that has gained nothing from
+	// batching.
 	probeEvery = 256
 )
 

@@ -63,9 +63,9 @@ type Config struct {
 	// that do not parse as IP, such as ARP's, are flow 0.
 	FlowKey flowkey.Config
 
-	// Classify, if set, receives each packet with the Meta from its headers, and returns its Flow, Class and
-	// DSCP; the Size and the ECN bits stay the packet's. It runs in WritePacket, on any number of goroutines at
-	// once, and must not keep or change the packet.
+	// Classify, if set, receives each packet with the Meta from its headers, and returns its Flow, Class and DSCP; it
+	// cannot change the Size or the ECN bits. It runs in WritePacket, on any number of goroutines at once, and must
+	// not keep or change the packet.
 	Classify func(pkt *stack.PacketBuffer, meta qdisc.Meta) qdisc.Meta
 
 	// OnError, if set, learns how many packets of a batch the link did not take, and why. They are lost either

@@ -45,9 +45,9 @@ type Conn struct {
 
 var _ net.PacketConn = (*Conn)(nil)
 
-// New puts the empty queue q in front of inner's writes, and starts the goroutine that sends them. The Conn
-// takes over both: it sets q's OnEvict function, clears inner's write deadline, and closes inner at Close.
-// After an error, inner stays the caller's.
+// New puts the empty queue q in front of inner's writes, and starts the goroutine that sends them. The Conn takes
+// over both: it sets q's OnEvict function, clears inner's write deadline, and closes inner at Close. After an error,
+// the caller still owns inner.
 //
 // A discipline that another socket is using is an error. To share one, use [NewLink].
 func New(inner net.PacketConn, q qdisc.Discipline[*Packet], cfg Config) (*Conn, error) {

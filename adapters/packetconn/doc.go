@@ -13,18 +13,18 @@
 //
 // # Writes
 //
-// A write copies the packet into the queue and returns at once; a goroutine sends it when its turn comes. A
-// packet that the discipline drops is no error, just as one that the network drops is none: Stats counts it.
+// A write copies the packet into the queue and returns at once; a goroutine sends it when its turn comes. A packet
+// that the discipline drops causes no error, just like one that the network drops. Stats counts it.
 //
-// An error from the socket comes after the write has returned. Set Config.OnError to get each one at once.
-// Otherwise Drain returns it, or else, on a [Conn], the next WriteTo to the same destination within a second
-// does. A write to another destination never gets it. Nor does any write get an error that concerns only the
-// packet that failed, such as EMSGSIZE.
+// An error from the socket comes after the write has returned. Set Config.OnError to get each one at once. Without
+// OnError, a [Conn] returns the error from the next WriteTo to the same destination, if that comes within a second.
+// Drain returns the errors that are left. A write to another destination never gets it. Nor does any write get an
+// error that concerns only the packet that failed, such as EMSGSIZE.
 //
 // # Sockets that block
 //
-// A socket that blocks is taken for a slow link: packets wait in the discipline, and leave it one at a time.
-// But one peer, or one socket of a shared link, must not stop the others. It is set aside if a write to it
-// takes 250 ms, or at once if it is a Unix peer or a Linux UDP socket whose buffer is full. Its packets then
-// wait in a list of their own, and while that holds 256, further writes to it are dropped as [qdisc.Full].
+// A socket that blocks is treated as a slow link: packets wait in the discipline, and leave it one at a time. But one
+// peer, or one socket of a shared link, must not stop the others. It is set aside if a write to it takes 250 ms, or
+// at once if it is a Unix peer or a Linux UDP socket whose buffer is full. Its packets then wait in a list of their
+// own, and while that holds 256, further writes to it are dropped as [qdisc.Full].
 package packetconn

@@ -3,8 +3,8 @@ package packetconn
 import "time"
 
 const (
-	// laneLimit is the packets in a lane from which writes to its peer are refused. Those that the discipline
-	// holds by then are still added.
+	// laneLimit is the length of a lane, in packets, at which writes to its peer are refused. Packets that are
+	// already in the discipline are still added.
 	laneLimit = 256
 
 	// maxLanes bounds the goroutines and memory of stalled peers. Past it, the link waits for the next one.

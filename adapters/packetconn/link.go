@@ -40,8 +40,8 @@ type Config struct {
 	// however many ports it uses. A peer is always the destination, so [flowkey.Source] means the same here.
 	FlowKey flowkey.Config
 
-	// Classify, if set, returns a packet's Flow, Class and DSCP in place of FlowKey; the Size and the ECN bits
-	// stay the packet's. It runs in the write, on any number of goroutines at once, and must not keep the payload.
+	// Classify, if set, returns a packet's Flow, Class and DSCP in place of FlowKey; it cannot change the Size or the
+	// ECN bits. It runs in the write, on any number of goroutines at once, and must not keep the payload.
 	Classify func(payload []byte, to net.Addr) qdisc.Meta
 
 	// OnError, if set, receives every error from sending a packet, in place of a later WriteTo or Drain. It
@@ -121,8 +121,8 @@ func newLink(q qdisc.Discipline[*Packet], cfg Config, private bool) (*Link, erro
 	return l, nil
 }
 
-// Conn puts inner's writes on the link. The Conn takes over inner: it clears its write deadline, and closes it
-// at Close. After an error, inner stays the caller's.
+// Conn puts inner's writes on the link. The Conn takes over inner: it clears its write deadline, and closes it at
+// Close. After an error, the caller still owns inner.
 func (l *Link) Conn(inner net.PacketConn, share Share) (*Conn, error) {
 	if err := checkSocket(inner); err != nil {
 		return nil, err

@@ -33,7 +33,7 @@ type sender struct {
 	unbatched atomic.Int32  // sockets on the link that may block at any write
 	stopped   chan struct{} // closed when the last goroutine has ended
 
-	// The leader's own.
+	// Only the leader uses these.
 	batch   [batchSize]*Packet
 	metas   [batchSize]qdisc.Meta
 	rest    []*Packet // the part of batch that is still to be sent

@@ -66,8 +66,8 @@ type Config struct {
 	// split fairly. Packets that do not parse as IP are flow 0.
 	FlowKey flowkey.Config
 
-	// Classify, if set, receives each packet with the Meta from its headers, and returns its Flow, Class and
-	// DSCP; the Size and the ECN bits stay the packet's. It runs on one goroutine, and must not keep the packet.
+	// Classify, if set, receives each packet with the Meta from its headers, and returns its Flow, Class and DSCP; it
+	// cannot change the Size or the ECN bits. It runs on one goroutine, and must not keep the packet.
 	Classify func(packet []byte, meta qdisc.Meta) qdisc.Meta
 }
 
@@ -96,8 +96,8 @@ type Device struct {
 
 var _ tun.Device = (*Device)(nil)
 
-// New puts the empty queue q behind inner's reads, and starts the goroutine that fills it. The Device takes
-// over both: it sets q's OnEvict function, and closes inner at Close. After an error, inner stays the caller's.
+// New puts the empty queue q behind inner's reads, and starts the goroutine that fills it. The Device takes over
+// both: it sets q's OnEvict function, and closes inner at Close. After an error, the caller still owns inner.
 func New(inner tun.Device, q qdisc.Discipline[*Packet], cfg Config) (*Device, error) {
 	if inner == nil {
 		return nil, errors.New("wireguard: the TUN device is nil")

@@ -1,5 +1,4 @@
-// Package buffer stores the disciplines' packets and keeps their accounts, which leaves to a discipline
-// only the decision of what to drop.
+// Package buffer stores and counts a discipline's packets, so that the discipline only has to decide what to drop.
 package buffer
 
 import (

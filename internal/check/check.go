@@ -10,14 +10,14 @@ import (
 )
 
 const (
-	// DefaultLimit is the Limit that zero stands for.
+	// DefaultLimit is the default for a Limit of 0.
 	DefaultLimit = 1000
 
 	// MaxLimitBytes is the largest LimitBytes, 1 TiB, which leaves room for fixed-point fractions.
 	MaxLimitBytes = 1 << 40
 )
 
-// Config collects the first fault among a package's fields.
+// Config records the first error among a package's Config fields.
 type Config struct {
 	pkg string
 	err error
@@ -26,10 +26,10 @@ type Config struct {
 // For starts checking the Config of the named package.
 func For(pkg string) *Config { return &Config{pkg: pkg} }
 
-// Err returns the first fault, or nil.
+// Err returns the first error, or nil.
 func (c *Config) Err() error { return c.err }
 
-// Failf records a fault that is not a plain range.
+// Failf records an error that is more than a value out of range.
 func (c *Config) Failf(format string, args ...any) {
 	if c.err == nil {
 		c.err = fmt.Errorf(c.pkg+": "+format, args...)
@@ -43,8 +43,8 @@ func (c *Config) Limits(limit, limitBytes int) int {
 	return limit
 }
 
-// Field returns value, or def if value is zero. A value outside lo to hi, or NaN, is a fault; def then
-// stands in for it, so that the checks that follow can compute with the result.
+// Field returns value, or def if value is zero. For a value outside lo to hi, or NaN, it records an error and returns
+// def, so that the checks that follow can compute with the result.
 func Field[N cmp.Ordered](c *Config, name string, value, def, lo, hi N) N {
 	var zero N
 	switch {
@@ -58,7 +58,7 @@ func Field[N cmp.Ordered](c *Config, name string, value, def, lo, hi N) N {
 	}
 }
 
-// Below records a fault unless the field named low is less than the one named high.
+// Below records an error unless the field named low is less than the one named high.
 func Below[N cmp.Ordered](c *Config, lowName string, low N, highName string, high N) {
 	if low >= high {
 		c.Failf("%s is %v, want less than %s, which is %v", lowName, low, highName, high)

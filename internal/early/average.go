@@ -17,14 +17,14 @@ func NewAverage(weight float64) Average { return Average{weight: weight, keep: 1
 // Value returns the average.
 func (a *Average) Value() float64 { return a.value }
 
-// Sample takes in one reading of the queue, and returns the new average.
+// Sample adds one reading of the queue's length, and returns the new average.
 func (a *Average) Sample(backlog int64) float64 {
 	// The conversions forbid fused multiply-adds, so that a seed gives the same decisions on every processor.
 	a.value = float64(a.keep*a.value) + (float64(a.weight*float64(backlog)) + tiny)
 	return a.value
 }
 
-// Decay takes in so many readings of an empty queue.
+// Decay adds the given number of readings of an empty queue.
 func (a *Average) Decay(samples float64) {
 	if samples > 0 {
 		a.value *= math.Pow(a.keep, samples)

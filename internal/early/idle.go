@@ -14,7 +14,8 @@ const (
 	paceHistory = 1024 // departures that the packet time is averaged over
 	recheck     = 16   // departures between two looks at an average that was negligible
 
-	// A lap that is this many times slower than usual, and than the lap before, had a stall in it.
+	// A lap is one timed run of departures. One that is this many times slower than both the average and the previous
+	// lap contained a stall.
 	stallRatio = 8
 
 	// An average under this part of the lowest threshold is not worth two readings of the clock.
@@ -79,8 +80,8 @@ func (t *IdleTimer) stamp(left int, average float64) {
 	}
 }
 
-// learn takes in a lap. A reader that stalls for a while says nothing of the link's speed, so one slow lap counts for
-// little. Two in a row are believed.
+// learn updates the packet time from a lap. A reader that stalls says nothing about the link's speed, so one slow lap
+// has little weight. Two slow laps in a row are taken as a real change.
 func (t *IdleTimer) learn(packets, elapsed float64) {
 	pace, last := elapsed/packets, t.lastPace
 	t.lastPace = pace
@@ -99,8 +100,8 @@ func (t *IdleTimer) learn(packets, elapsed float64) {
 // Timed reports whether the time since the queue last emptied is being measured.
 func (t *IdleTimer) Timed() bool { return t.idle }
 
-// Wake is for an arrival at an empty queue whose idle time is Timed. It returns the packet times that have
-// passed since the queue emptied, or since the last Wake. Until a packet time is known, any pause is endless.
+// Wake is for an arrival at an empty queue whose idle time is Timed. It returns the packet times that have passed
+// since the queue emptied, or since the last Wake. Until a packet time is known, any pause counts as infinitely long.
 func (t *IdleTimer) Wake() float64 {
 	now := t.Clock.Now()
 	idle := now - t.stamped

@@ -94,7 +94,7 @@ func (l *Ledger) Room() float64 {
 	if !l.byteMode {
 		return float64(l.limit)
 	}
-	// The mean counts one full-size packet extra, so that a few small ones prove nothing.
+	// The mean includes one extra full-size packet, so that a few small ones do not skew it.
 	held := float64(l.Load())
 	mean := (held + 1500) / float64(l.packets+1)
 	return min(float64(l.limitBytes), held+float64(l.limit-l.packets)*mean)

@@ -51,9 +51,9 @@ func (b *FIFO[T, S]) InitRemembering(limit, limitBytes, flows int, mixer random.
 	b.Ledger.Init(limit, limitBytes)
 }
 
-// HogsSlots reports whether, in byte mode, slots are running out and a flow holds more than its part of them
-// among so many flows. Without this test, a flood of small packets could fill the queue within its share of
-// the bytes.
+// HogsSlots reports whether, in byte mode, the queue is near its packet limit and a flow holds more than an equal
+// part of the slots, given the number of flows. Without this test, a flood of small packets could fill the queue
+// within its share of the bytes.
 func (b *FIFO[T, S]) HogsSlots(f *Flow[S], flows int) bool {
 	return b.ByteMode() && 4*b.Len() > 3*b.Limit() && 2*int64(f.Packets)*int64(flows) > int64(b.Limit())
 }

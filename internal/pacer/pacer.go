@@ -1,4 +1,4 @@
-// Package pacer keeps a link's pace: a token bucket that runs a debt, so that no item is too large to leave.
+// Package pacer paces a link with a token bucket. The bucket can go negative, so no item is too large to send.
 package pacer
 
 import (
@@ -42,8 +42,8 @@ func New(rate qdisc.Rate, burst int) Pacer {
 // Rate returns the rate; 0 is unpaced.
 func (p *Pacer) Rate() qdisc.Rate { return p.rate }
 
-// SetBacklogged says whether items wait from now until the next Advance. Time that passes while they do is
-// made up; an idle link saves up much less.
+// SetBacklogged says whether items are waiting from now until the next Advance. The link earns much more credit while
+// they are than while it is idle.
 func (p *Pacer) SetBacklogged(waiting bool) { p.backlogged = waiting }
 
 // SetRate changes the rate. If there was one, the caller has advanced the pacer to the present.

@@ -1,5 +1,5 @@
-// Package subset keeps a subset of the numbers 1 to n, in which adding, removing and picking the i-th
-// member, or the i-th number that is no member, all take constant time.
+// Package subset keeps a subset of the numbers 1 to n. Adding, removing, and picking the i-th member or non-member
+// all take constant time.
 package subset
 
 // Set is such a subset. Members are in no particular order, and Remove changes it.
@@ -24,11 +24,11 @@ func (s *Set[N]) Len() int { return s.count }
 // Cap returns n.
 func (s *Set[N]) Cap() int { return len(s.order) }
 
-// At returns a member for i less than Len, and a number that is none for i from there to Cap.
+// At returns a member for i less than Len, and a non-member for i from Len up to Cap.
 func (s *Set[N]) At(i int) N { return s.order[i] }
 
-// Turn moves a hand to the next member and returns it. There must be one. The hand goes backwards, so
-// removing the member under it makes it miss no other.
+// Turn advances a cursor to the next member and returns it. The set must not be empty. The cursor moves backward, so
+// removing the member under it skips no other.
 func (s *Set[N]) Turn(hand *int) N {
 	if *hand--; uint(*hand) >= uint(s.count) {
 		*hand = s.count - 1
@@ -36,7 +36,7 @@ func (s *Set[N]) Turn(hand *int) N {
 	return s.order[*hand]
 }
 
-// Best returns the member with the highest score among four in a row, from the first-th on. There must be one.
+// Best returns the highest-scoring of four consecutive members, starting at index first. The set must not be empty.
 func (s *Set[N]) Best(first int, score func(N) float64) N {
 	best := s.order[first]
 	highest := score(best)
@@ -49,7 +49,7 @@ func (s *Set[N]) Best(first int, score func(N) float64) N {
 	return best
 }
 
-// Add makes x, which is no member, the last one.
+// Add appends x, which must not be a member.
 func (s *Set[N]) Add(x N) {
 	s.move(x, s.count)
 	s.count++

@@ -48,7 +48,7 @@ type fields[N any] = struct {
 	Children []N
 }
 
-// Flatten checks a Config's Tree field. If it records a fault in c, it returns nil.
+// Flatten checks a Config's Tree field. If it records an error in c, it returns nil.
 func Flatten[N source[N]](c *check.Config, nodes []N, mixer random.Mixer) *Tree {
 	if len(nodes) == 0 {
 		c.Failf("Tree is empty, want at least one node")

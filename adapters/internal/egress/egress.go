@@ -1,4 +1,4 @@
-// Package egress is what the packet adapters share: setting up a shaper, and seeing its last packets out.
+// Package egress holds the code that the packet adapters share: creating their shaper, and draining it at shutdown.
 package egress
 
 import (
