@@ -3,63 +3,68 @@ package faba
 import (
 	"math"
 
+	"github.com/qdisc/qdisc/internal/finite"
 	"github.com/qdisc/qdisc/internal/ledger"
 	"github.com/qdisc/qdisc/internal/tokens"
 )
 
-// Shares of the buffer, or of the backlog that the default algorithm aims for. docs/faba.md says what each trades.
-const (
-	calmShare    = 0.125    // of the buffer: a queue below this, and below half of Target, may be calm
-	aimShare     = 0.25     // of the buffer: the backlog to steer for among many flows, and twice that for one
-	crowdedShare = 0.75     // of the buffer: from this backlog on, buckets shrink to nothing
-	idleShare    = 0.12     // of the aim: up to this backlog nothing is dropped
-	roundShare   = 1.0 / 32 // of the aim: tokens are handed out once this many have come back
-
-	depthBuffers = 8  // the heights of all buckets add up to this many buffers,
-	depthTargets = 32 // or to this many times the backlog that Target stands for, if that is less
-)
-
-// backlog measures the queue in tokens, and holds the marks that it is compared with.
+// backlog measures the queue in tokens, and holds the lengths that it is compared with.
 type backlog struct {
 	queue *ledger.Ledger
-	scale int64 // tokens to the queue's unit
+	scale int64 // tokens to the queue's unit, which is a packet or a byte
 
-	calmPackets int
-	calmBytes   int64
+	idle    threshold // up to here nothing is dropped
+	long    threshold // above this, floods lose what they have saved
+	crowded threshold // above this, all buckets shrink
 
-	room, aim, depth float64
-	idle, round      int64
+	// In tokens:
+	packet float64 // the mean of the packets queued
+	room   float64 // what the buffer holds
+	aim    float64 // the backlog to steer for
+	depth  float64 // the heights of all buckets together
+}
 
-	crowdedTokens  int64
-	crowdedPackets int
+// threshold is a length of the queue, in a form that is quick to compare with.
+type threshold struct {
+	packets int
+	bytes   int64
 }
 
 func newBacklog(queue *ledger.Ledger) backlog {
-	scale := tokens.Scale(queue.ByteMode())
-	return backlog{
-		queue: queue, scale: scale,
-		crowdedTokens:  int64(crowdedShare * float64(queue.Capacity()*scale)),
-		crowdedPackets: int(crowdedShare * float64(queue.Limit())),
-	}
+	b := backlog{queue: queue, scale: tokens.Scale(queue.ByteMode())}
+	b.packet = float64(b.cost(fullPacket))
+	b.crowded = b.threshold(crowdedShare*float64(queue.Capacity()*b.scale), crowdedShare)
+	return b
 }
 
-// resize sets the marks for a number of active flows, and for the tokens that Target stands for. A queue cannot
-// be calm while it withholds tokens.
-func (b *backlog) resize(flows int, target float64, withholding bool) {
+// threshold returns the length at which the queue holds so many tokens, or in byte mode that share of Limit.
+func (b *backlog) threshold(tokens, share float64) threshold {
+	units := int64(tokens / float64(b.scale))
+	if !b.queue.ByteMode() {
+		return threshold{int(units), math.MaxInt64}
+	}
+	return threshold{int(min(int64(share*float64(b.queue.Limit())), units/ledger.MinCost)), units}
+}
+
+func (b *backlog) above(t threshold) bool {
+	return b.queue.Len() > t.packets || b.queue.WireBytes() > t.bytes
+}
+
+// resize sets the lengths for a number of active flows, and for the tokens that Target stands for.
+func (b *backlog) resize(flows int, target float64) {
+	if n := b.queue.Len(); n > 0 {
+		b.packet = float64(b.queued()) / float64(n)
+	}
+	each := 1 / float64(max(flows, 1))
+	target = finite.Max(target, 2*b.packet) // a slow link needs two packets to stay busy
 	b.room = b.queue.Room() * float64(b.scale)
-	b.aim = min(aimShare*b.room*(1+1/float64(max(flows, 1))), target)
-	b.depth = min(depthBuffers*b.room, depthTargets*target)
-	b.idle, b.round = int64(idleShare*b.aim), int64(roundShare*b.aim)
-	if withholding {
-		b.calmPackets = 0
-		return
-	}
-	calm := min(calmShare*b.room, target/2) / float64(b.scale)
-	if b.queue.ByteMode() {
-		b.calmPackets, b.calmBytes = int(calmShare*float64(b.queue.Limit())), int64(calm)
-	} else {
-		b.calmPackets, b.calmBytes = int(calm), math.MaxInt64
-	}
+	b.aim = finite.Min(aimShare*b.room*(1+each), target)
+	b.depth = finite.Min(depthBuffers*b.room, depthTargets*target)
+	b.idle = b.threshold(idleShare*b.aim, idleShare*aimShare)
+
+	// Pulses of twice the aim wait the aim on average. Among very few flows they may be longer, to use the link.
+	long := b.threshold(finite.Max(2*b.aim, burstShare*b.depth*each), crowdedShare)
+	b.long = threshold{min(long.packets, b.crowded.packets), min(long.bytes, b.crowded.bytes)}
 }
 
 // cost returns the tokens that a packet carries.
@@ -68,19 +73,22 @@ func (b *backlog) cost(size int) int64 { return b.queue.Cost(size) * b.scale }
 // queued returns the tokens that ride on queued packets.
 func (b *backlog) queued() int64 { return b.queue.Load() * b.scale }
 
-// calm reports that the link keeps up, even with one more packet, so that there is nothing to share. Such a
-// packet fits.
-func (b *backlog) calm(size int) bool {
-	return b.queue.Len() < b.calmPackets && max(b.queue.Bytes(), b.queue.WireBytes())+int64(size) < b.calmBytes
-}
-
-func (b *backlog) crowded(queued int64) bool {
-	return queued > b.crowdedTokens || b.queue.Len() > b.crowdedPackets
-}
-
-// crowding rises from 0 to just under 1 as a crowded queue fills up.
+// crowding rises from 0 to 1 as a crowded queue fills up.
 func (b *backlog) crowding() float64 {
 	q := b.queue
-	full := max(float64(q.Load())/float64(q.Capacity()), float64(q.Len())/float64(q.Limit()))
-	return min(max(full-crowdedShare, 0)/(1-crowdedShare), 1-1e-6)
+	full := finite.Max(float64(q.Load())/float64(q.Capacity()), float64(q.Len())/float64(q.Limit()))
+	return finite.Min((full-crowdedShare)/(1-crowdedShare), 1)
+}
+
+// squeeze returns how many tokens a bucket of some height may lack. As a crowded queue fills up, that falls
+// from the height to nothing, so that the last slots are left to the flows that have sent least.
+func (b *backlog) squeeze(height int64) int64 {
+	if !b.above(b.crowded) {
+		return math.MaxInt64
+	}
+	part := 1 - b.crowding()
+	if part < 0.5 { // even from a lone flow, whose bucket is many buffers deep
+		height = min(height, int64(2*b.room))
+	}
+	return 1 + int64(part*float64(height))
 }

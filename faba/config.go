@@ -15,8 +15,8 @@ type Config struct {
 	// is 25 to 50% full, unless Target keeps it shorter.
 	Limit int
 
-	// LimitBytes, if set, is also the most bytes held, up to 1 TiB, and flows then get equal bytes and not
-	// equal packets.
+	// LimitBytes, if set, is also the most bytes held, up to 1 TiB. Flows then get equal bytes, and not
+	// equal numbers of packets.
 	LimitBytes int
 
 	// Target, if set, is the mean queueing delay to hold under overload, up to an hour. Limit then only has
@@ -34,11 +34,13 @@ type Config struct {
 	// Seed makes the decisions repeatable. 0 draws a random one.
 	Seed uint64
 
-	// Clock is read only for Target, about once for each queueful of packets.
+	// Clock is read only for Target: about once for each queueful of packets, or once in each Target if the
+	// queue is longer than that.
 	Clock qdisc.Clock
 
-	// MaxFlows is the most flows remembered, up to qdisc.MaxLimit. The default is 16 for each packet of
-	// Limit up to 4,096, and at least Limit. Set it to at least the number of flows that send at one time.
+	// MaxFlows is the number of flows that the queue has room to remember, up to qdisc.MaxLimit. Set it to at
+	// least the number of flows that send at one time. The default is 16 × Limit, capped at 4,096 but never
+	// below Limit. With a Limit of 32 or less it is 32, except with Published, to keep small queues small.
 	MaxFlows int
 
 	// Weight, if set, returns the weight of a packet's flow beside the others of its class, from 1 to
@@ -57,7 +59,7 @@ type Config struct {
 	// which is above 0 and at most 1. It must not call the queue.
 	Profile func(fill float64) float64
 
-	// Published selects the algorithm of the paper. It has no Target, and the fields below are for it alone.
+	// Published selects the algorithm of the paper. It has no Target or Express, and the fields below are for it alone.
 	Published bool
 
 	// TokenRatio, the paper's α, is the number of tokens over the size of the buffer, from 0.01 to 16. The
@@ -83,6 +85,16 @@ func ForPackets() Config {
 	return Config{LimitBytes: 32 << 20, Target: 10 * time.Millisecond, Express: true}
 }
 
+// smallQueue is the Limit up to which a queue is likely one of many, such as one for each client of a relay.
+const smallQueue = 32
+
+func (cfg *Config) maxFlows(c *check.Config, limit int) int {
+	if cfg.MaxFlows == 0 && limit <= smallQueue && !cfg.Published {
+		return smallQueue
+	}
+	return tokens.MaxFlows(c, cfg.MaxFlows, limit)
+}
+
 // paperParams checks the fields that belong to one of the two algorithms, and returns the paper's.
 func (cfg *Config) paperParams(c *check.Config) tokens.Params {
 	check.Field(c, "Target", cfg.Target, 0, 0, time.Hour)
@@ -92,6 +104,9 @@ func (cfg *Config) paperParams(c *check.Config) tokens.Params {
 	if cfg.Published {
 		if cfg.Target != 0 {
 			c.Failf("Target is %v, want 0 with Published", cfg.Target)
+		}
+		if cfg.Express {
+			c.Failf("Express is true, want false with Published")
 		}
 		return params
 	}

@@ -13,7 +13,7 @@ import (
 // subject checks token conservation after every call, beside the contract.
 func subject(cfg faba.Config) conformance.Subject {
 	s := conformance.Subject{
-		Marks: true, Fair: true,
+		Marks: true, Fair: true, Reorders: cfg.Express, PicksVictim: cfg.Express,
 		New: func(o conformance.Options) (conformance.Queue, error) {
 			cfg := cfg
 			cfg.Limit, cfg.LimitBytes, cfg.ECN, cfg.Seed, cfg.Clock = o.Limit, o.LimitBytes, o.ECN, o.Seed, o.Clock
@@ -48,12 +48,20 @@ func everything(published bool) faba.Config {
 	}
 }
 
+func expressTree() faba.Config {
+	cfg := everything(false)
+	cfg.Express = true
+	return cfg
+}
+
 func linear(fill float64) float64 { return max(0.1-fill/5, 0) }
 
 func TestConformance(t *testing.T) {
 	for name, cfg := range map[string]faba.Config{
 		"Default":       {},
 		"Target":        {Target: 10 * time.Millisecond},
+		"Express":       faba.ForPackets(),
+		"ExpressTree":   expressTree(),
 		"Profile":       {Profile: linear},
 		"Tree":          everything(false),
 		"Published":     {Published: true},
@@ -65,6 +73,7 @@ func TestConformance(t *testing.T) {
 
 func FuzzDefault(f *testing.F)       { conformance.Fuzz(f, subject(faba.Config{})) }
 func FuzzTarget(f *testing.F)        { conformance.Fuzz(f, subject(faba.Config{Target: time.Millisecond})) }
+func FuzzExpress(f *testing.F)       { conformance.Fuzz(f, subject(faba.ForPackets())) }
 func FuzzTree(f *testing.F)          { conformance.Fuzz(f, subject(everything(false))) }
 func FuzzPublished(f *testing.F)     { conformance.Fuzz(f, subject(faba.Config{Published: true})) }
 func FuzzPublishedTree(f *testing.F) { conformance.Fuzz(f, subject(everything(true))) }

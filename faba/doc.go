@@ -1,18 +1,24 @@
-// Package faba is Fair Adaptive Bandwidth Allocation: one FIFO that holds every flow to its fair share of a
+// Package faba is Fair Adaptive Bandwidth Allocation: a queue that holds every flow to its fair share of a
 // congested link, whether or not the flow slows down when it loses packets.
 //
-// Choose it to keep a flood from starving everyone else at the least cost a packet, with items leaving in the
-// order they came. All flows see the same queueing delay, which [Config.Target] can keep short. If light
-// flows must see less delay than heavy ones, choose package fqcodel.
+// Choose it for packets and other items that may be dropped, to keep a flood from starving everyone else at
+// a low cost for each item. For network packets, start from [ForPackets]. FABA shares by refusing, so it does
+// nothing for senders that wait until their item has left: see packages stream and httpqueue for those.
 //
 // # How it works
 //
-// Each flow has a bucket of tokens, and an accepted packet carries one of them through the queue. The tokens
-// that come back refill all buckets evenly, so only a flow that sends more than its share runs low. While its
-// bucket is low it gets ECN marks or else one early drop, and it loses every packet that finds the bucket
-// empty. Buckets are deep, so bursts pass; the queue stays short all the same, because tokens are
-// withheld while the backlog is above its aim. The first packets of unknown flows share one bucket, so a
-// stream of new flows leaves the others at least half the link. While the link keeps up, no bucket is touched.
+// Each flow has a token bucket. An accepted packet takes tokens from it, and returns them when it leaves the
+// queue. Returned tokens refill all buckets evenly, so only a flow that sends more than its share runs low. It
+// then gets an ECN mark or one early drop, and it loses every packet that finds the bucket empty. Buckets are
+// deep, so bursts pass. The queue stays short all the same, because some tokens are withheld while the backlog is
+// above its aim. While the link keeps up, no tokens are taken.
+//
+// A flood gains little by changing its flow number. New flows that together offer more than the link can carry
+// leave at least half of it to the flows that have lasted. A crowd of new flows that fits the link can have more
+// than half, if there are only a few heavy flows to take it from.
+//
+// Items leave in the order they came, unless [Config.Express] is set. Then a packet whose flow has taken few
+// tokens lately goes ahead of those of heavier flows.
 //
 // # The published algorithm
 //

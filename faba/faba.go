@@ -14,8 +14,10 @@ type Queue[T any] struct {
 	simple     bool // the default algorithm, without weights or a tree
 	classifier classifier
 	published  tokens.FABA // in use if its Pool is set
-	steered    steered     // in use otherwise
-	buf        buffer.FIFO[T]
+	policer    policer     // in use otherwise
+
+	buf   buffer.FIFO[T] // with Express, only its accounts are in use,
+	lanes *lanes[T]      // and the packets are here
 }
 
 // Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
@@ -25,36 +27,70 @@ var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 func New[T any](cfg Config) (*Queue[T], error) {
 	c, source := check.For("faba"), random.New(cfg.Seed)
 	limit := c.Limits(cfg.Limit, cfg.LimitBytes)
-	maxFlows := tokens.MaxFlows(c, cfg.MaxFlows, limit)
+	maxFlows := cfg.maxFlows(c, limit)
 	params := cfg.paperParams(c)
 	q := &Queue[T]{classifier: newClassifier(c, &cfg, &source)}
 	if err := c.Err(); err != nil {
 		return nil, err
 	}
-	q.buf.Init(limit, cfg.LimitBytes)
+	if cfg.Express {
+		q.buf.Ledger.Init(limit, cfg.LimitBytes)
+	} else {
+		q.buf.Init(limit, cfg.LimitBytes)
+	}
 	if cfg.Published {
 		q.published.Pool = tokens.NewPool(&q.buf.Ledger, params, maxFlows, cfg.ECN, q.classifier.tree, source)
-	} else {
-		q.steered.init(&q.buf.Ledger, &cfg, maxFlows, q.classifier.tree, source)
-		q.simple = q.classifier.plain()
+		return q, nil
+	}
+	q.policer.init(&q.buf.Ledger, &cfg, maxFlows, &q.classifier, source)
+	q.simple = q.classifier.plain()
+	if cfg.Express {
+		q.lanes = newLanes[T](limit, q.policer.homes(), q.policer.cost(fullPacket))
 	}
 	return q, nil
 }
 
 // Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
+	var (
+		p       = &q.policer
+		verdict qdisc.Verdict
+		at      address
+		load    int64
+	)
+	if q.simple && ledger.ValidSize(meta.Size) && q.buf.Fits(meta.Size) {
+		at = p.locate(meta.Flow)
+		cost := q.buf.Cost(meta.Size) * p.scale
+		if b := p.busy(at); b != nil {
+			verdict, load = p.draw(b, &p.root.groups[established], 1, cost, meta.TOS)
+		} else {
+			verdict, load = p.arrive(at, member{weight: 1}, cost, meta.TOS)
+		}
+	} else {
+		verdict, at, load = q.judge(meta)
+	}
+	switch {
+	case !verdict.Accepted():
+		return q.buf.Refuse(meta.Size, verdict)
+	case q.lanes == nil:
+		return q.buf.Apply(verdict, item, meta)
+	}
+	q.buf.Enqueue(meta.Size)
+	q.buf.Frame(meta.Size)
+	if verdict == qdisc.Marked {
+		meta.TOS |= qdisc.CE
+		q.buf.Mark(meta.Size)
+	}
+	q.lanes.push(item, meta, at.home, load)
+	return verdict
+}
+
+// judge decides on any packet. For the default algorithm it also returns its flow's address and load.
+func (q *Queue[T]) judge(meta qdisc.Meta) (verdict qdisc.Verdict, at address, load int64) {
 	if !ledger.ValidSize(meta.Size) {
-		return q.buf.Refuse(meta.Size, qdisc.BadSize)
+		return qdisc.BadSize, at, 0
 	}
-	if q.simple && q.steered.calm(meta.Size) { // the commonest case, in short
-		q.steered.seen.noteCalm(meta.Flow)
-		return q.buf.Push(item, meta)
-	}
-	flow, known := tokens.Flow{Key: meta.Flow, Weight: 1}, true
-	if !q.classifier.plain() {
-		flow, known = q.classifier.classify(meta)
-	}
-	var verdict qdisc.Verdict
+	flow, known := q.classifier.classify(meta)
 	switch {
 	case !known:
 		verdict = qdisc.BadClass
@@ -63,36 +99,56 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	case q.published.Pool != nil:
 		verdict = q.published.Arrive(flow, meta)
 	default:
-		verdict = q.steered.arrive(flow, meta.Size, meta.TOS)
+		at = q.policer.locate(flow.Key)
+		verdict, load = q.policer.arrive(at, member{flow.Leaf, flow.Weight}, q.policer.cost(meta.Size), meta.TOS)
 	}
-	return q.buf.Apply(verdict, item, meta)
+	return verdict, at, load
 }
 
-// Dequeue removes the oldest item for sending. It fails only if the queue is empty.
+// Dequeue removes the next item for sending: the oldest, or with Express perhaps a lighter flow's. It fails only
+// if the queue is empty.
 func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
-	if q.steered.resting {
-		return q.buf.Pop()
+	switch {
+	case q.buf.Len() == 0:
+		return item, meta, false
+	case q.lanes == nil:
+		item, meta, _ = q.buf.Pop()
+	default:
+		item, meta = q.lanes.next()
+		q.buf.Dequeue(meta.Size)
+		q.buf.Unframe(meta.Size)
 	}
-	if item, meta, ok = q.buf.Pop(); ok {
-		q.depart(meta.Size, true)
+	if p := &q.policer; q.published.Pool != nil {
+		q.published.Depart(meta.Size)
+	} else if p.depart(q.buf.Cost(meta.Size) * p.scale) {
+		p.refill()
 	}
-	return item, meta, ok
+	return item, meta, true
 }
 
-// Drop gives up the oldest item, which counts as evicted. It fails only if the queue is empty.
+// Drop gives up the oldest item, or with Express the oldest of the heaviest flows'. It counts as evicted. Drop
+// fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
-	if item, meta, ok = q.buf.Shed(); ok {
-		q.depart(meta.Size, false)
+	switch {
+	case q.buf.Len() == 0:
+		return item, meta, false
+	case q.lanes == nil:
+		item, meta, _ = q.buf.Shed()
+	default:
+		item, meta = q.lanes.shed()
+		q.buf.Evict(meta.Size, qdisc.Shed)
+		q.buf.Unframe(meta.Size)
 	}
-	return item, meta, ok
-}
-
-func (q *Queue[T]) depart(size int, sent bool) {
 	if q.published.Pool != nil {
-		q.published.Depart(size)
-	} else {
-		q.steered.depart(size, sent)
+		q.published.Depart(meta.Size)
+		return item, meta, true
 	}
+	p := &q.policer
+	cost := p.cost(meta.Size)
+	if p.shed += cost; p.depart(cost) {
+		p.refill()
+	}
+	return item, meta, true
 }
 
 // OnEvict is part of [qdisc.Discipline]. FABA never evicts, so f is never called.

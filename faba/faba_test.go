@@ -19,6 +19,7 @@ func TestBadConfig(t *testing.T) {
 	for want, cfg := range map[string]faba.Config{
 		"faba: Target is -1s, want 0s to 1h0m0s":          {Target: -time.Second},
 		"Target is 1s, want 0 with Published":             {Target: time.Second, Published: true},
+		"Express is true, want false with Published":      {Express: true, Published: true},
 		"MaxFlows is -1, want 1 to 4194304":               {MaxFlows: -1},
 		"MaxP is 0.1, want 0 without Published":           {MaxP: 0.1},
 		"TokenRatio is NaN, want 0.01 to 16":              {Published: true, TokenRatio: math.NaN()},
@@ -152,4 +153,21 @@ func Example_tree() {
 	}
 	fmt.Printf("%.0f\n", percent)
 	// Output: [25 25 50]
+}
+
+// A call's packet goes ahead of a download's.
+func ExampleForPackets() {
+	q, err := faba.New[string](faba.ForPackets())
+	if err != nil {
+		panic(err)
+	}
+	for range 10 {
+		q.Enqueue("download", qdisc.Meta{Flow: 1, Size: 1500})
+	}
+	q.Dequeue()
+	q.Dequeue()
+	q.Enqueue("call", qdisc.Meta{Flow: 2, Size: 200})
+	next, _, _ := q.Dequeue()
+	fmt.Println(next, "passes", q.Len(), "packets")
+	// Output: call passes 8 packets
 }

@@ -8,57 +8,55 @@ import (
 	"github.com/qdisc/qdisc/internal/clock"
 )
 
-// minTargetPackets is the least backlog that a Target stands for, however slow the link.
-const minTargetPackets = 2
-
-// meter turns the delay target into a backlog, by timing how fast the link drains the queue. It times one
-// queueful after another: the link is busy throughout, and the clock is read only in between.
+// meter turns the delay target into a backlog, by timing how fast the link drains the queue. It times only spans
+// in which the queue never ran empty, and reads the clock only where one ends and the next begins.
 type meter struct {
 	target time.Duration
 
 	// backlog is the tokens that the link drains in the target's time; infinite until that is known.
 	backlog float64
 
-	// The queueful that is being timed, if left is positive.
-	start        time.Duration
-	tokens, left int64
-	packets      int
+	// The span that is being timed, if left is positive. It ends when that many more tokens have been sent.
+	start      time.Duration
+	sent, left int64
 
-	moved, took float64 // decaying sums of the tokens and the times of those before
-	clock       clock.Steady
+	// The tokens and the time of earlier spans. Each counts by its length and then fades, so that a stall or an
+	// old rate is soon forgotten.
+	moved, took float64
+
+	clock clock.Steady
 }
 
 func newMeter(target time.Duration, source qdisc.Clock) meter {
-	return meter{target: target, backlog: math.Inf(1), clock: clock.New(source)}
+	m := meter{target: target, backlog: math.Inf(1)}
+	if target > 0 {
+		m.clock = clock.New(source)
+	}
+	return m
 }
 
-// depart notes that a packet has gone, and what is still queued. It reports whether backlog has changed.
-func (m *meter) depart(cost int64, sent bool, queued int64, packets int) bool {
-	if !sent {
-		m.tokens, m.left = 0, 0 // a packet that was shed says nothing about the link
+// record notes the tokens that the link has sent since the last call, and the tokens and packets that are queued
+// now. It must be called whenever the queue runs empty. It reports whether backlog has changed.
+func (m *meter) record(sent, queued int64, packets int) bool {
+	timing, busy := m.left > 0, packets > 1
+	if m.target == 0 || !timing && !busy {
 		return false
 	}
-	if m.left -= cost; m.left > 0 {
+	m.sent += sent
+	if m.left -= sent; m.left > 0 && packets > 0 {
 		return false
 	}
-	timed, again := m.tokens > 0, packets >= minTargetPackets
-	if timed || again {
-		now := m.clock.Now()
-		if timed {
-			m.record(now - m.start)
-		}
-		m.start = now
+	now := m.clock.Now()
+	if timing = timing && m.sent > 0; timing {
+		const memory = burstShare * depthTargets // in targets
+		m.moved, m.took = m.moved+float64(m.sent), m.took+float64(max(now-m.start, 1))
+		keep := min(memory*float64(m.target)/m.took, 1)
+		m.moved, m.took = keep*m.moved, keep*m.took
+		m.backlog = float64(m.target) * m.moved / m.took
 	}
-	if !again {
-		queued = 0
+	m.start, m.sent, m.left = now, 0, 0
+	if busy {
+		m.left = 1 + int64(min(float64(queued-1), m.backlog))
 	}
-	m.tokens, m.left, m.packets = queued, queued, packets
-	return timed
-}
-
-func (m *meter) record(took time.Duration) {
-	const keep = 7.0 / 8
-	m.moved = keep*m.moved + float64(m.tokens)
-	m.took = keep*m.took + float64(max(took, 1))
-	m.backlog = max(float64(m.target)*m.moved/m.took, minTargetPackets*float64(m.tokens)/float64(m.packets))
+	return timing
 }

@@ -16,6 +16,7 @@ type scenario struct {
 	flows uint64
 
 	overloaded bool // two offers for each dequeue, and not one
+	keepsUp    bool // the backlog is a hundredth of the buffer, and not a quarter
 	byteMode   bool
 	slice      bool // the item is a []byte and not a pointer
 	indirect   bool // calls go through qdisc.Discipline
@@ -35,6 +36,7 @@ func scenarios() []scenario {
 		{name: "10k-overload", flows: 10_000, overloaded: true},
 		{name: "100k-overload", flows: 100_000, overloaded: true},
 		{name: "churn-overload", flows: everyPacketNew, overloaded: true},
+		{name: "short-queue", flows: 100, keepsUp: true},
 		{name: "bytes", flows: 100, byteMode: true},
 		{name: "slice", flows: 100, slice: true},
 		{name: "interface", flows: 100, indirect: true},
@@ -48,6 +50,14 @@ func (s scenario) limit() int {
 		return 1000
 	}
 	return max(1000, int(s.flows))
+}
+
+// backlog is the packets that are queued when a measurement begins.
+func (s scenario) backlog() int {
+	if s.keepsUp {
+		return s.limit() / 100
+	}
+	return s.limit() / 4
 }
 
 // load makes up packets in an order that no branch predictor learns, without touching memory.

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/hierarchy"
 	"github.com/qdisc/qdisc/spec"
 )
@@ -26,7 +27,7 @@ func peers() []string { return []string{"channel", "ring", "locked-ring", "limit
 
 func disciplines() []string {
 	return []string{
-		"fifo", "red", "faba", "faba-target", "faba-published", "bred", "fred", "choke",
+		"fifo", "red", "faba", "faba-target", "faba-packets", "faba-published", "bred", "fred", "choke",
 		"fqcodel", "greenmh", "ratectl", "hierarchy", "sfed", "lqd", "sfb",
 	}
 }
@@ -39,6 +40,11 @@ func build[T any](name string, limit int, byteMode bool, clock qdisc.Clock) (qdi
 		line = name
 	case "faba-target":
 		line = "faba target 10ms seed 1"
+	case "faba-packets":
+		cfg := faba.ForPackets()
+		cfg.Limit, cfg.Seed, cfg.Clock = limit, 1, clock
+		cfg.LimitBytes = max(cfg.LimitBytes, 1500*limit)
+		return faba.New[T](cfg)
 	case "faba-published":
 		line = "faba published seed 1"
 	case "ratectl":
@@ -113,8 +119,8 @@ func warm[T any](tb testing.TB, name string, s scenario, item T, source qdisc.Cl
 		q.pass(item, l)
 	}
 	skip := l.skip
-	l.skip = batch - 1 // a tenth of the buffer piles up
-	for range s.limit() / 10 / (batch - 1) {
+	l.skip = 1 // half of each batch piles up
+	for range (s.backlog() + batch/2 - 1) / (batch / 2) {
 		step()
 	}
 	l.skip = skip
@@ -122,7 +128,7 @@ func warm[T any](tb testing.TB, name string, s scenario, item T, source qdisc.Cl
 	switch {
 	case name == "sfed":
 		rounds = 0 // each new flow costs it O(N)
-	case s.overloaded && strings.HasPrefix(name, "faba"):
+	case strings.HasPrefix(name, "faba"):
 		rounds = 64 // its buckets are deep
 	}
 	for range rounds * s.limit() / batch {

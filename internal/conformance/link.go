@@ -15,6 +15,9 @@ type Source struct {
 	// Churn makes every packet a new flow, numbered upwards from Meta.Flow.
 	Churn bool
 
+	// Lifetime, if set, is the number of packets in each of Churn's flows.
+	Lifetime uint64
+
 	// Flows, if set, spreads the packets at random over that many flows, numbered upwards from Meta.Flow.
 	Flows int
 }
@@ -77,7 +80,7 @@ func (l *Link) Carry(q qdisc.Discipline[int], d time.Duration, sources ...Source
 	gap := func(s Source) time.Duration {
 		return time.Duration(float64(airtime(s.Meta.Size, s.Rate)) * (0.5 + r.Float64()))
 	}
-	due := make([]time.Duration, len(sources))
+	due, began := make([]time.Duration, len(sources)), make([]time.Duration, len(sources))
 	for i, s := range sources {
 		due[i] = l.now + gap(s)
 	}
@@ -105,7 +108,10 @@ func (l *Link) Carry(q qdisc.Discipline[int], d time.Duration, sources ...Source
 		s := sources[next]
 		l.now, due[next] = due[next], due[next]+gap(s)
 		if s.Churn {
-			s.Meta.Flow += uint64(l.now)
+			if out[next].Offered.Packets%max(s.Lifetime, 1) == 0 {
+				began[next] = l.now
+			}
+			s.Meta.Flow += uint64(began[next])
 		}
 		if s.Flows > 0 {
 			s.Meta.Flow += uint64(r.IntN(s.Flows))

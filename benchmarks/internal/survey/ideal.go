@@ -6,15 +6,15 @@ import "math"
 type ideal struct {
 	due []float64 // bits a second, averaged over the link's rates
 
-	// light marks the lasting flows that offer at most half of a fair share, at any of the link's rates.
+	// light marks the lasting flows that offer at most half of a fair share at any of the link's rates, in
+	// bursts that fill at most half of the buffer.
 	light []bool
 }
 
 // newIdeal shares the link in bytes, or else in packets.
 //
-// A crowd is its many light flows. Max-min fairness would give a flood of short-lived flows the whole link,
-// since each of them sends little, so here all churn together is due half of it, and whatever the others leave.
-// A crowd that does not fit beside the other flows' half has the same due.
+// It departs from max-min fairness for a flood of short-lived flows, which could claim the whole link since
+// each of them sends little. All churn together is due half of the link, and whatever the others leave.
 func newIdeal(c Case, inBytes bool) ideal {
 	id := ideal{make([]float64, len(c.Senders)), make([]bool, len(c.Senders))}
 	for i, rate := range c.rates() {
@@ -22,21 +22,21 @@ func newIdeal(c Case, inBytes bool) ideal {
 		for j, s := range c.Senders {
 			id.due[j] += due[j] / float64(len(c.rates()))
 			if i == 0 {
-				id.light[j] = (s.Kind == Steady || s.Kind == Bursts) && float64(s.Rate) <= level*s.weight(inBytes)/2
+				smooth := s.Kind == Steady || s.Kind == Bursts && s.Packets <= c.Limit/2
+				id.light[j] = smooth && float64(s.Rate) <= level*s.weight(inBytes)/2
 			}
 		}
 	}
 	return id
 }
 
+// weight is what one flow gets beside a flow of weight 1, in bits.
 func (s Senders) weight(inBytes bool) float64 {
 	if inBytes {
 		return 1
 	}
 	return float64(s.Size)
 }
-
-func (s Senders) fleeting() bool { return s.Kind == Churn || s.Kind == Crowd }
 
 // offer is what all the senders would send, in bits a second.
 func (s Senders) offer() float64 {
@@ -48,35 +48,31 @@ func (s Senders) offer() float64 {
 
 // share returns each one's due on a link of one rate, and the due of a lasting flow of weight 1 that wants more.
 func share(all []Senders, link float64, inBytes bool) (due []float64, level float64) {
-	var fleeting, lasting float64
+	var churn, lasting float64
 	for _, s := range all {
-		if s.fleeting() {
-			fleeting += s.offer()
+		if s.Kind == Churn {
+			churn += s.offer()
 		} else {
 			lasting += s.offer()
 		}
 	}
-	const crowdFits = 0.8 // of the link
-	forFleeting := fleeting
-	if fleeting > crowdFits*link {
-		forFleeting = min(fleeting, max(link/2, link-lasting))
-	}
+	forChurn := min(churn, max(link/2, link-lasting))
 
 	// Raise the level until the lasting flows fill the rest.
 	due = make([]float64, len(all))
 	low, high := 0.0, link
 	for range 60 {
 		level = (low + high) / 2
-		sum := forFleeting
+		sum := 0.0
 		for i, s := range all {
-			if s.fleeting() {
-				due[i] = forFleeting * s.offer() / fleeting
-				continue
+			if s.Kind == Churn {
+				due[i] = forChurn * s.offer() / churn
+			} else {
+				due[i] = min(s.offer(), level*s.weight(inBytes)*float64(s.Count*max(s.Flows, 1)))
 			}
-			due[i] = min(s.offer(), level*s.weight(inBytes)*float64(s.Count))
 			sum += due[i]
 		}
-		if sum < link {
+		if sum < link*(1+1e-9) {
 			low = level
 		} else {
 			high = level

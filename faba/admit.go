@@ -1,0 +1,219 @@
+package faba
+
+import (
+	"math"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/internal/buffer"
+	"github.com/qdisc/qdisc/internal/tree"
+)
+
+// Each function here that judges a packet also returns its flow's load: the tokens that its bucket lacks once the
+// packet is accepted, or heavy.
+const heavy = math.MaxInt64
+
+// busy returns a flow's bucket if it needs no preparing, which is the commonest case under overload.
+func (p *policer) busy(at address) *bucket {
+	if slot := p.find(at); slot >= 0 && p.slots[slot].state == established|active {
+		return &p.slots[slot]
+	}
+	return nil
+}
+
+// arrive judges a packet that fits the queue, and if it accepts it, takes its tokens.
+func (p *policer) arrive(at address, m member, cost int64, tos qdisc.TOS) (verdict qdisc.Verdict, load int64) {
+	slot := p.find(at)
+	if p.calm = p.calm && !p.above(p.idle) && (!p.express || p.queue.Len() == 0); p.calm {
+		p.note(at, slot, m, cost)
+		return qdisc.Queued, cost
+	}
+	if slot >= 0 && p.slots[slot].state&active != 0 {
+		m.leaf = p.member(slot).leaf // it differs only if two flows have one address
+	}
+	c, share := &p.classes.nodes[m.leaf], p.classes.settle(m.leaf)
+	isNew := slot < 0 || !p.graduates(slot, m, cost)
+	if isNew {
+		c.groups[established].excess += cost
+	}
+	if slot < 0 || isNew && p.slots[slot].turnedAway() {
+		if m.leaf != tree.Root {
+			c.size(p.depth*share, p.room*share, p.savings*share)
+		}
+		return p.arriveFirst(c, at, slot, m, cost)
+	}
+
+	b := &p.slots[slot]
+	wasActive, missed := b.state&active != 0, -p.lack(slot)
+	if !wasActive {
+		p.activate(slot, m, 0)
+	} else if p.member(slot).weight != m.weight {
+		p.move(slot, m.weight, b.state&established)
+	}
+	c.size(p.depth*share, p.room*share, p.savings*share)
+	g, weight := p.place(slot)
+	if !wasActive { // it is as if the bucket had overflowed all along: see draw
+		missed = max(missed, 0)
+		b.height = float32(max(int64(b.height)+min(missed, g.savings), g.height*weight))
+		p.pardon(b, missed)
+	}
+	lacking := g.lack
+	verdict, load = p.draw(b, g, weight, cost, tos)
+	if g.lack > lacking {
+		p.classes.charge(m.leaf, cost)
+	}
+	return verdict, load
+}
+
+// note remembers a flow that sends while the link keeps up, so that it is not new when an overload begins.
+func (p *policer) note(at address, slot int, m member, cost int64) {
+	p.probation.now++
+	if slot < 0 {
+		p.add(at, m, true)
+		return
+	}
+	b := &p.slots[slot]
+	b.overrun, b.warned = max(b.overrun, 1)-1, false
+	if b.state == established || p.graduates(slot, m, cost) {
+		b.stamp, b.offered = p.probation.stamp(), 0
+	}
+}
+
+// graduates reports whether a flow is established, and makes it so if its probation is over.
+func (p *policer) graduates(slot int, m member, cost int64) bool {
+	b := &p.slots[slot]
+	if b.state&established == 0 && p.probation.over(b, float64(cost)/p.packet) {
+		b.warned = b.warned && !b.turnedAway()
+		p.move(slot, m.weight, established)
+		b.height = max(b.height, float32(p.lot)) // a lower one could not take its part of a refill
+	}
+	return b.state&established != 0
+}
+
+// arriveFirst judges a packet of a flow that has had none accepted. The slot is -1 if the flow is unknown.
+func (p *policer) arriveFirst(c *class, at address, slot int, m member, cost int64) (verdict qdisc.Verdict, load int64) {
+	c.groups[fresh].excess += cost
+	most, load := c.burst, cost
+	if c.flooded(&c.groups[fresh]) {
+		most, load = min(most, 1+int64(p.aim)), heavy
+	}
+	if c.firstLack == 0 || c.firstHeight > c.firstLack+most {
+		c.firstHeight = c.firstLack + most
+	}
+	switch {
+	case c.firstLack < min(c.firstHeight, p.squeeze(c.burst)):
+		c.firstLack += cost
+		p.classes.charge(m.leaf, cost)
+	case p.above(p.idle):
+		verdict = qdisc.OverShare
+	}
+
+	// A flow that is refused is remembered too, so that its probation runs while it waits to try again.
+	if slot < 0 {
+		slot = p.add(at, m, verdict.Accepted())
+	}
+	if slot >= 0 {
+		p.slots[slot].warned = !verdict.Accepted()
+	}
+	if verdict.Accepted() {
+		p.probation.now++
+	}
+	return verdict, load
+}
+
+// draw judges a packet by its flow's bucket, which is active.
+func (p *policer) draw(b *bucket, g *group, weight, cost int64, tos qdisc.TOS) (verdict qdisc.Verdict, load int64) {
+	lack, height := (b.fullAt-g.level)*weight, int64(b.height)
+	if lack >= height {
+		return p.arriveEmpty(b), heavy
+	}
+
+	// What a full bucket has spilled goes to the others. But the bucket grows by as much, up to a limit, so that a
+	// flow that has been under its share can send a longer burst. None of this branches: it is hard to predict.
+	due, spilled := g.height*weight, max(-lack, 0)
+	b.fullAt += max(g.level-b.fullAt, 0)
+	g.spare += spilled
+	lack += spilled
+	if grown := max(height+spilled, due); spilled > 0 {
+		height = grown
+	}
+	height = min(height, lack+max(due, g.savings))
+	b.height = float32(height)
+
+	left, due := height-lack, min(height, due)
+	if b.overrun > 0 && spilled > 0 {
+		p.pardon(b, spilled)
+	}
+	if p.above(p.long) {
+		if left = p.ration(b, lack, left, due); left <= 0 {
+			return p.arriveEmpty(b), heavy
+		}
+	}
+	switch {
+	case left > due/2 && p.profile == nil: // a light flow's usual state, in which warn would do just this
+		b.warned = false
+	case b.warned && left < due/8 && !p.ecn: // a flood's, in which it would do nothing
+	default:
+		if verdict = p.warn(b, float64(left)/float64(due), tos); verdict == qdisc.Early {
+			return verdict, heavy
+		}
+	}
+	p.probation.now++
+	g.take(b, weight, cost)
+	if b.overrun > 0 {
+		b.overrun--
+		return verdict, heavy
+	}
+	if load = lack + cost; left < lack {
+		load = heavy
+	}
+	return verdict, load
+}
+
+// arriveEmpty refuses a packet whose bucket is empty, unless the link is about to go idle.
+func (p *policer) arriveEmpty(b *bucket) qdisc.Verdict {
+	if !p.above(p.idle) {
+		p.probation.now++
+		return qdisc.Queued
+	}
+	b.overrun = min(b.overrun, 8*minProbation) + 2
+	return qdisc.OverShare
+}
+
+// pardon takes tokens that a flow has left unused off its overrun.
+func (p *policer) pardon(b *bucket, unused int64) {
+	if b.overrun > 0 {
+		b.overrun -= uint16(min(float64(b.overrun), float64(unused)/p.packet))
+	}
+}
+
+// ration returns how many of the tokens left in a bucket may be spent while the queue is long. A flood, which has
+// lost a whole bucketful and gone on, loses them for good: it would spend them in pulses that stall everyone else.
+func (p *policer) ration(b *bucket, lack, left, due int64) int64 {
+	if float64(b.overrun)*p.packet > 2*min(float64(due), p.room) {
+		left = min(left, 1+p.lot)
+		b.height = float32(lack + left)
+	}
+	return min(left, p.squeeze(due)-lack)
+}
+
+// warn picks the packets that tell their senders to slow down, by the fill of their buckets.
+func (p *policer) warn(b *bucket, fill float64, tos qdisc.TOS) qdisc.Verdict {
+	signal, low := buffer.Signal(p.ecn, tos), warnFill
+	if signal == qdisc.Marked {
+		low *= 2
+	}
+	switch {
+	case p.profile != nil:
+		if p.above(p.idle) && p.random.Chance(p.profile(min(fill, 1))) {
+			return signal
+		}
+	case fill > rearm*low:
+		b.warned = false
+	case fill < low && p.above(p.idle) && (!b.warned || signal == qdisc.Marked && fill < urgentFill):
+		// One signal for each dip. A second would halve TCP's window twice, and its bucket would overflow to
+		// the floods. Only a sender that is about to lose packets gets more marks.
+		b.warned = true
+		return signal
+	}
+	return qdisc.Queued
+}

@@ -1,0 +1,96 @@
+package faba_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/faba"
+	"github.com/qdisc/qdisc/internal/conformance"
+)
+
+func forUsualConfigs(t *testing.T, test func(t *testing.T, cfg faba.Config)) {
+	t.Helper()
+	t.Run("Zero", func(t *testing.T) { test(t, faba.Config{}) })
+	t.Run("Target", func(t *testing.T) { test(t, faba.Config{Limit: 400, Target: 20 * time.Millisecond}) })
+	t.Run("ForPackets", func(t *testing.T) { test(t, faba.ForPackets()) })
+}
+
+// shortLived is a number of flows at a time, which each end after some packets.
+func shortLived(mbits float64, flows int, packets uint64) (sources []conformance.Source) {
+	for i := range uint64(flows) {
+		s := churn(mbits / float64(flows))
+		s.Meta.Flow, s.Lifetime = (i+1)<<40, packets
+		sources = append(sources, s)
+	}
+	return sources
+}
+
+func TestLastingFlowsBesideShortLivedOnes(t *testing.T) {
+	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
+		for _, c := range []struct {
+			mbits   float64
+			flows   int
+			packets uint64
+		}{
+			{20, 1, 1}, {20, 1, 2}, {11, 1, 3}, {40, 1, 20}, {20, 1, 300}, {20, 1, 5000}, {12, 1, 5000}, {20, 20, 10}, {20, 12, 600},
+		} {
+			b := newBench(t, cfg)
+			sources := append([]conformance.Source{source(1, 0, 0.1), source(2, 0, 5), source(3, 0, 5)}, shortLived(c.mbits, c.flows, c.packets)...)
+			b.link.Carry(b, 8*time.Second, sources...)
+			got := b.link.Carry(b, 12*time.Second, sources...)
+			assert.Less(t, got[0].Loss(), 0.01, "%+v", c)
+			assert.Greater(t, got[0].Goodput+got[1].Goodput+got[2].Goodput, linkRate*4/10, "%+v", c)
+		}
+	})
+}
+
+func TestLightFlowThatJoinsDuringChurnIsSoonSafe(t *testing.T) {
+	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
+		for _, packets := range []uint64{1, 3, 100} {
+			b, sources := newBench(t, cfg), append(shortLived(20, 1, packets), source(1, 0, 10))
+			b.link.Carry(b, 5*time.Second, sources...)
+			sources = append(sources, source(2, 0, 0.1))
+			b.link.Carry(b, time.Second, sources...)
+			assert.Zero(t, b.link.Carry(b, 3*time.Second, sources...)[2].Loss(), "flows of %d packets", packets)
+		}
+	})
+}
+
+// A flow whose first packet is lost to churn, as a TCP handshake may be, needs only one more try.
+func TestRetryGetsThroughChurn(t *testing.T) {
+	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
+		b, sources := newBench(t, cfg), append(shortLived(20, 1, 1), source(1, 0, 10))
+		b.link.Carry(b, 5*time.Second, sources...)
+		refusals := func() (n int) {
+			for flow := range uint64(40) {
+				if !b.Enqueue(len(sources), source(100+flow, 0, 0).Meta).Accepted() {
+					n++
+				}
+				b.link.Carry(b, 15*time.Millisecond, sources...)
+			}
+			return n
+		}
+		assert.Greater(t, refusals(), 10)
+		assert.Zero(t, refusals())
+	})
+}
+
+func TestCrowdBesideOneFlood(t *testing.T) {
+	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
+		for _, packets := range []uint64{1, 2, 5} {
+			for _, flood := range []float64{4, 30} {
+				t.Run(fmt.Sprint(packets, "/", flood), func(t *testing.T) {
+					b, sources := newBench(t, cfg), append(shortLived(7.5, 1, packets), source(1, 0, flood))
+					b.link.Carry(b, 20*time.Second, sources...) // the mild flood takes long to drain its bucket
+					got := b.link.Carry(b, 10*time.Second, sources...)
+					assert.Less(t, got[0].Loss(), 0.02)
+					assert.Greater(t, got[1].Goodput, 2400*qdisc.Kbit)
+				})
+			}
+		}
+	})
+}

@@ -1,0 +1,90 @@
+package faba
+
+import (
+	"github.com/qdisc/qdisc/internal/finite"
+	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/tree"
+)
+
+// refillPackets is about the most departures between two refills.
+const refillPackets = 32
+
+// policer is the default algorithm: deep buckets, refilled evenly at a pace that the backlog steers. This file
+// has what happens when packets leave, and admit.go what happens when they arrive.
+//
+// The tokens that the buckets lack are either queued or withheld. So withholding lowers all buckets alike,
+// and deep buckets need not mean a long queue. If tokens are handed out faster than they come back, or a packet
+// is accepted without drawing on a bucket, fewer than none may be withheld.
+type policer struct {
+	backlog
+	buckets
+	root *class
+
+	calm    bool    // every bucket is full, and while the queue stays short no packet draws on one
+	savings float64 // the tokens that a light flow may save up
+
+	// A refill is due when a lot of tokens has come back. Those of packets that were shed count too.
+	lot, due, shed int64
+
+	express, ecn bool
+	profile      func(fill float64) float64
+	random       random.Source
+	meter        meter
+}
+
+func (p *policer) init(queue *ledger.Ledger, cfg *Config, maxFlows int, k *classifier, source random.Source) {
+	p.express, p.ecn, p.profile, p.random = cfg.Express, cfg.ECN, cfg.Profile, source
+	p.backlog = newBacklog(queue)
+	p.buckets = newBuckets(maxFlows, k, p.random.Mixer())
+	p.root, p.calm = &p.classes.nodes[tree.Root], true
+	p.meter = newMeter(cfg.Target, cfg.Clock)
+	p.retune(0)
+	p.due = p.lot
+}
+
+// depart takes back the tokens of a packet that has left the queue, and reports whether a refill is due.
+func (p *policer) depart(cost int64) bool {
+	p.due -= cost
+	return p.due <= 0 || p.queue.Len() == 0
+}
+
+// refill hands out the tokens that have come back: fewer while the backlog is above the aim, and more while it
+// is below.
+func (p *policer) refill() {
+	returned, queued := p.lot-p.due, p.queued()
+	retimed := p.meter.record(returned-p.shed, queued, p.queue.Len())
+	if !p.calm {
+		pace := finite.Max(1-gain*(float64(queued)/p.aim-1), 0.5)
+		if p.above(p.crowded) {
+			pace = finite.Max(pace-p.crowding(), 0)
+		}
+		amount, lacking := int64(pace*float64(returned)), p.root.lack()
+		if queued == 0 { // nobody wants the link, so debts fade
+			amount += lacking / releaseParts
+		}
+		if p.express { // what a bucket lacks must show what its flow has queued, to pick its lane
+			lacking -= queued
+		}
+		p.classes.refill(max(min(amount, lacking), 0), returned, min(1+int(float64(returned)/p.packet), refillPackets))
+		p.sweep(fresh)
+		p.sweep(established)
+		p.queue.SetFlows(p.active.len())
+		p.calm, retimed = p.active.len() == 0 && p.root.lack() == 0, true
+	}
+	if retimed {
+		p.retune(queued)
+	}
+	p.due, p.shed = p.lot, 0
+}
+
+// retune works out all that depends on the link's speed, the backlog and the number of flows.
+func (p *policer) retune(queued int64) {
+	p.resize(p.active.len(), p.meter.backlog)
+	p.probation.resize(p.depth / p.packet)
+	p.lot = int64(finite.Min(idleShare*p.aim, refillPackets*p.packet))
+
+	// Savings shrink as the queue grows, since many flows could spend theirs at once.
+	p.savings = finite.Max(finite.Min(p.aim+burstShare*p.depth, crowdedShare*p.room)-float64(queued), 0)
+	p.root.size(p.depth, p.room, p.savings)
+}

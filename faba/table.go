@@ -1,0 +1,67 @@
+package faba
+
+import (
+	"math/bits"
+
+	"github.com/qdisc/qdisc/internal/random"
+)
+
+// window is the number of neighboring slots in which a flow may be kept.
+const window = 8
+
+// table remembers recent flows, in two slots for each of MaxFlows. Nothing is ever removed from it: an unknown
+// flow takes the slot of the one that will be missed least.
+type table struct {
+	slots []bucket
+	mixer random.Mixer
+}
+
+// address is where a flow is kept. It is a hash under a secret seed, so no sender can aim at another's.
+type address struct {
+	home int    // the first slot of the flow's window
+	tag  uint16 // tells it from the other flows there; never 0, which marks an empty slot
+}
+
+func newTable(maxFlows int, mixer random.Mixer) table {
+	return table{make([]bucket, max(2*maxFlows, window)), mixer}
+}
+
+// homes returns the number of slots at which a window can begin.
+func (t *table) homes() int { return len(t.slots) - window + 1 }
+
+func (t *table) locate(key uint64) address {
+	hash := t.mixer.Mix(key)
+	return address{int(hash >> 32 * uint64(t.homes()) >> 32), max(uint16(hash), 1)}
+}
+
+// find returns a flow's slot, or -1.
+func (t *table) find(at address) int {
+	slots := (*[window]bucket)(t.slots[at.home:])
+	for i := range slots {
+		if slots[i].tag == at.tag {
+			return at.home + i
+		}
+	}
+	return -1
+}
+
+// idlest returns the slot that an unknown flow should take: the first of its window that is empty or has long
+// been idle, or else the one that is used least. It returns -1 if all are established and active.
+func (t *table) idlest(home int, now, probation uint32) int {
+	idlest, longest := -1, int64(-1)
+	for i := home; i < home+window; i++ {
+		b := &t.slots[i]
+		idle := int64(now - b.stamp)
+		if b.state&established == 0 {
+			// Take the mean gap between its packets, many times over, so that churn replaces churn.
+			idle = idle * lightSpacing * lightSpacing >> bits.Len16(b.offered/2)
+		}
+		switch {
+		case b.tag == 0, b.state&active == 0 && idle > lightSpacing*int64(probation):
+			return i
+		case b.state != established|active && idle > longest:
+			idlest, longest = i, idle
+		}
+	}
+	return idlest
+}
