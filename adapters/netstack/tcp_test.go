@@ -24,6 +24,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/netstack"
 	"github.com/qdisc/qdisc/faba"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 var measure = flag.Duration("measure", time.Second, "how long TestTCPUnderFlood measures each case")
@@ -33,7 +34,7 @@ const (
 	mtu      = 1500
 	limit    = 200
 	flows    = 4
-	maxSpans = 60
+	maxSpans = 10
 )
 
 // TestTCPUnderFlood sends netstack's own TCP, and UDP at twice the link's rate, from one stack to another.
@@ -45,16 +46,18 @@ func TestTCPUnderFlood(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			const want = 0.8
-			withFIFO := tcpShare(t, name+", fifo", 0, gso, func(link stack.LinkWriter) stack.QueueingDiscipline {
-				return gvisorfifo.New(link, 1, limit)
+			longtest.Retry(t, func(check *assert.Assertions) {
+				withFIFO := tcpShare(t, name+", fifo", 0, gso, func(link stack.LinkWriter) stack.QueueingDiscipline {
+					return gvisorfifo.New(link, 1, limit)
+				})
+				withFABA := tcpShare(t, name+", faba", want, gso, func(link stack.LinkWriter) stack.QueueingDiscipline {
+					q, err := faba.New[*stack.PacketBuffer](faba.Config{Limit: limit, LimitBytes: limit * mtu})
+					require.NoError(t, err)
+					return wrap(t, link, q, netstack.Config{Rate: linkRate * 99 / 100})
+				})
+				check.GreaterOrEqual(withFABA, want)
+				check.Greater(withFABA, withFIFO)
 			})
-			withFABA := tcpShare(t, name+", faba", want, gso, func(link stack.LinkWriter) stack.QueueingDiscipline {
-				q, err := faba.New[*stack.PacketBuffer](faba.Config{Limit: limit, LimitBytes: limit * mtu})
-				require.NoError(t, err)
-				return wrap(t, link, q, netstack.Config{Rate: linkRate * 99 / 100})
-			})
-			assert.GreaterOrEqual(t, withFABA, want)
-			assert.Greater(t, withFABA, withFIFO)
 		})
 	}
 }

@@ -151,14 +151,16 @@ func TestALightFlowWaitsForOnePacketOnASocketThatBlocks(t *testing.T) {
 
 func TestCloseSendsWhatMayLeaveNow(t *testing.T) {
 	receiver := listen(t)
-	for _, rate := range []qdisc.Rate{0, qdisc.Mbit} {
-		for range 100 {
-			c := wrap(t, listen(t), newFIFO(t, 10), packetconn.Config{Rate: rate})
-			write(t, c, "goodbye", receiver.LocalAddr())
-			require.NoError(t, c.Close())
-			require.Equal(t, "goodbye", read(t, receiver))
+	synctest.Test(t, func(t *testing.T) { // so that a busy machine cannot use up the time that Close allows
+		for _, rate := range []qdisc.Rate{0, qdisc.Mbit} {
+			for range 100 {
+				c := wrap(t, listen(t), newFIFO(t, 10), packetconn.Config{Rate: rate})
+				write(t, c, "goodbye", receiver.LocalAddr())
+				require.NoError(t, c.Close())
+				require.Equal(t, "goodbye", read(t, receiver))
+			}
 		}
-	}
+	})
 	synctest.Test(t, func(t *testing.T) {
 		socket, start := newFakeSocket(), time.Now()
 		c := wrap(t, socket, newFIFO(t, 100), packetconn.Config{Rate: qdisc.Kbit, Burst: 75})

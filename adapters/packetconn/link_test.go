@@ -122,7 +122,10 @@ func TestABlockedSocketStopsNoOther(t *testing.T) {
 }
 
 // Each packet names the socket that it was written to, and the last of each is written just before Close.
-func TestSocketsJoinAndCloseUnderTraffic(t *testing.T) {
+// On fake time, Close's limit of 20 ms cannot run out merely because the machine is busy.
+func TestSocketsJoinAndCloseUnderTraffic(t *testing.T) { synctest.Test(t, joinAndCloseUnderTraffic) }
+
+func joinAndCloseUnderTraffic(t *testing.T) {
 	l := newLink(t, newFIFO(t, 1000), packetconn.Config{})
 	var all sync.WaitGroup
 	for range 4 {

@@ -257,10 +257,13 @@ func TestAUDPConnKeepsErrorsFromLaterWrites(t *testing.T) {
 
 // With IP_RECVERR, the kernel fails the next write to anyone for an ICMP error from one peer.
 func TestOnePeersICMPErrorCostsNoOtherAPacket(t *testing.T) {
-	receiver, gone := listenUDP(t, "udp4", "127.0.0.1:0"), listenUDP(t, "udp4", "127.0.0.1:0")
+	receiver := listenUDP(t, "udp4", "127.0.0.1:0")
+	// A socket that is connected elsewhere refuses packets as a closed one does, and no other process can take its port.
+	gone, err := net.DialUDP("udp4", nil, addrOf(receiver))
+	require.NoError(t, err)
+	defer gone.Close()
 	c := wrapUDP(t, listenUDP(t, "udp4", "127.0.0.1:0"), newFIFO(t, 10), packetconn.Config{})
 	setOption(t, c, syscall.IPPROTO_IP, syscall.IP_RECVERR, 1)
-	require.NoError(t, gone.Close())
 	for range 20 {
 		write(t, c, "refused", addrOf(gone))
 		time.Sleep(time.Millisecond) // so that the next is first in its batch, most of the time

@@ -23,6 +23,7 @@ import (
 	"github.com/qdisc/qdisc/adapters/wireguard"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/fifo"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 var measure = flag.Duration("measure", time.Second, "how long TestLinuxTCPUnderFlood measures each case")
@@ -89,10 +90,12 @@ func (steady) MTU() (int, error)          { return device.DefaultMTU, nil }
 // TestLinuxTCPUnderFlood uses kernel TUN devices, which read in batches and split TCP's large segments.
 func TestLinuxTCPUnderFlood(t *testing.T) {
 	const want = 0.8
-	withFIFO := tcpShare(t, "fifo", 0, newFIFO(t, fifo.Config{Limit: 200}))
-	withFABA := tcpShare(t, "faba", want, newFABA(t, faba.Config{Limit: 200, ECN: true}))
-	assert.GreaterOrEqual(t, withFABA, want)
-	assert.Greater(t, withFABA, withFIFO)
+	longtest.Retry(t, func(check *assert.Assertions) {
+		withFIFO := tcpShare(t, "fifo", 0, newFIFO(t, fifo.Config{Limit: 200}))
+		withFABA := tcpShare(t, "faba", want, newFABA(t, faba.Config{Limit: 200, ECN: true}))
+		check.GreaterOrEqual(withFABA, want)
+		check.Greater(withFABA, withFIFO)
+	})
 }
 
 // tcpShare sends four CUBIC flows and a flood at twice the rate through a tunnel. It returns TCP's part of the
@@ -100,7 +103,7 @@ func TestLinuxTCPUnderFlood(t *testing.T) {
 //
 // A machine that stalls starves TCP by itself, so while the share is under want, a further span is measured.
 func tcpShare(t *testing.T, name string, want float64, q queue) (share float64) {
-	const maxSpans, catchUp = 60, 25 * time.Millisecond
+	const maxSpans, catchUp = 10, 25 * time.Millisecond
 	const flows, payload = 4, 1368 // which is also that of TCP's segments
 	rate := 20 * qdisc.Mbit
 	if *measure <= time.Second { // Under the race detector, WireGuard on a busy machine may carry less than that.

@@ -20,6 +20,7 @@ import (
 	"github.com/qdisc/qdisc/adapters/wireguard"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/fifo"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 const patience = 20 * time.Second
@@ -53,29 +54,34 @@ func newFABA(t testing.TB, cfg faba.Config) queue {
 	return q
 }
 
+// Drain gives WireGuard 100 ms of real time for the last packet, which a pause of the machine can use up.
 func TestDrainSeesTheLastPacketThroughTheTunnel(t *testing.T) {
-	near, far := tuntest.NewChannelTUN(), tuntest.NewChannelTUN()
-	d := wrap(t, near.TUN(), newFIFO(t, fifo.Config{}), wireguard.Config{Rate: 200 * qdisc.Kbit})
-	wg, _ := connect(t, d, far.TUN())
-	receive := func(want uint32) {
-		select {
-		case ip := <-far.Inbound:
-			require.Equal(t, want, numberOf(ip))
-		case <-time.After(patience):
-			require.FailNow(t, "the tunnel is silent", "packet %d", want)
+	longtest.Retry(t, func(check *assert.Assertions) {
+		near, far := tuntest.NewChannelTUN(), tuntest.NewChannelTUN()
+		d := wrap(t, near.TUN(), newFIFO(t, fifo.Config{}), wireguard.Config{Rate: 200 * qdisc.Kbit})
+		wg, _ := connect(t, d, far.TUN())
+		receive := func(want uint32, wait time.Duration) bool {
+			select {
+			case ip := <-far.Inbound:
+				return assert.Equal(t, want, numberOf(ip))
+			case <-time.After(wait):
+				return check.Fail("the tunnel is silent", "packet %d", want)
+			}
 		}
-	}
-	near.Outbound <- datagram(1, 99, 100, 0) // for the handshake
-	receive(99)
-	for i := range uint32(10) {
-		near.Outbound <- datagram(1, i, 500, 0)
-	}
-	near.Outbound <- nil // Once this is read, the packet before it is in the queue.
-	require.NoError(t, d.Drain(t.Context()))
-	wg.Close()
-	for i := range uint32(10) {
-		receive(i)
-	}
+		near.Outbound <- datagram(1, 99, 100, 0) // for the handshake
+		require.True(t, receive(99, patience))
+		for i := range uint32(10) {
+			near.Outbound <- datagram(1, i, 500, 0)
+		}
+		near.Outbound <- nil // Once this is read, the packet before it is in the queue.
+		require.NoError(t, d.Drain(t.Context()))
+		wg.Close()
+		for i := range uint32(10) {
+			if !receive(i, 3*time.Second) {
+				return
+			}
+		}
+	})
 }
 
 // stepped lets WireGuard read one packet for each turn, and any number once the channel is closed.

@@ -1,4 +1,4 @@
-// Package longtest marks the tests that are too long to run under the race detector.
+// Package longtest supports the tests that take long: simulations, and measurements on real time.
 package longtest
 
 import (

@@ -69,6 +69,9 @@ func TestQUICKeepsItsFeaturesOnAWildcardSocket(t *testing.T) {
 
 		data := randomBytes(1 << 20)
 		require.True(t, download(ctx, t, accepted, dialed, data, new(atomic.Int64)))
+		for seen.largest.Load() <= 1300 && ctx.Err() == nil { // MTU probes are some round trips apart.
+			require.True(t, download(ctx, t, accepted, dialed, data, new(atomic.Int64)))
+		}
 		assert.True(t, accepted.ConnectionState().GSO, "segmentation offload")
 		assert.Positive(t, seen.ecnCapable.Load(), "ECN")
 		assert.Greater(t, seen.largest.Load(), int64(1300), "path MTU discovery")

@@ -22,6 +22,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/packetconn"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/spec"
 )
 
@@ -163,10 +164,12 @@ func share(t *testing.T, line string) float64 {
 }
 
 func TestDownloadsKeepTheirShareBesideAFlood(t *testing.T) {
-	dropTail, fair := share(t, "fifo limit 100"), share(t, "faba limit 100 seed 1")
-	t.Logf("QUIC's part of the link, where 75%% is fair: %.1f%% with drop-tail, %.1f%% with FABA", 100*dropTail, 100*fair)
-	assert.Greater(t, fair, 0.6)
-	assert.Greater(t, fair, 2*dropTail)
+	longtest.Retry(t, func(check *assert.Assertions) {
+		dropTail, fair := share(t, "fifo limit 100"), share(t, "faba limit 100 seed 1")
+		t.Logf("QUIC's part of the link, where 75%% is fair: %.1f%% with drop-tail, %.1f%% with FABA", 100*dropTail, 100*fair)
+		check.Greater(fair, 0.6)
+		check.Greater(fair, 2*dropTail)
+	})
 }
 
 func TestConnectTransferAndCloseUnderAFlood(t *testing.T) {

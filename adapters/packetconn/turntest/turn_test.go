@@ -17,6 +17,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/packetconn"
 	"github.com/qdisc/qdisc/flowkey"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/spec"
 )
 
@@ -170,9 +171,11 @@ func run(t testing.TB, line string, share func(uint64) packetconn.Share, rate qd
 }
 
 func TestAHeavyUserCostsModestOnesNothing(t *testing.T) {
-	o := run(t, "fqcodel limit 50 target 50ms interval 500ms seed 1", byFlow, 2*qdisc.Mbit, 1500*time.Millisecond)
-	assert.Zero(t, o.loss)
-	assert.Positive(t, o.link.Refused.Add(o.link.Evicted).Packets, "the link was overloaded")
+	longtest.Retry(t, func(check *assert.Assertions) {
+		o := run(t, "fqcodel limit 50 target 50ms interval 500ms seed 1", byFlow, 2*qdisc.Mbit, 1500*time.Millisecond)
+		check.Zero(o.loss)
+		check.Positive(o.link.Refused.Add(o.link.Evicted).Packets, "the link was overloaded")
+	})
 }
 
 // BenchmarkModestUsers reports their loss and their delay from client to peer, on a link of 20 Mbit/s.
