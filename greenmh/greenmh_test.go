@@ -11,6 +11,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/greenmh"
 	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 const ms = time.Millisecond
@@ -135,6 +136,7 @@ func TestSuppliedRoundTripsComeAndGo(t *testing.T) {
 }
 
 func TestGREENDropsByEquation1(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	// N·MSS/C = 4·8,000 bits / 4 Mbit/s = 8 ms, so p = 1.5·(8 ms / RTT)², but at most a quarter.
 	roundTrips := []time.Duration{5 * ms, 20 * ms, 40 * ms, 80 * ms}
 	want := []float64{0.25, 0.24, 0.06, 0.015}

@@ -13,6 +13,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/fifo"
 	"github.com/qdisc/qdisc/hierarchy"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // backlog gives each class that has a size one packet of it. As serve puts back what it takes, the classes are
@@ -48,6 +49,7 @@ func assertShares(t *testing.T, got map[uint32]float64, want ...float64) {
 }
 
 func TestSharesAreInBytes(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	narrowAndWide(t, []node{{Weight: 1}, group(3, node{Weight: 1, Class: 1}, node{Weight: 2, Class: 2})}, sharesAreInBytes)
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/ratectl"
 )
 
@@ -70,6 +71,7 @@ func (r *rig) refused(class uint32) uint64 {
 }
 
 func TestTable2(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, limit := range []int{1000, 16_384} {
 		r := newRig(t, ratectl.Config{Rate: 100 * mbit, Limit: limit, Classes: []ratectl.Class{
 			{Min: 20 * mbit, Max: 20 * mbit}, {Max: 30 * mbit}, {Min: 70 * mbit, Max: 100 * mbit},
@@ -110,6 +112,7 @@ func ideal(link qdisc.Rate, classes []ratectl.Class, out []conformance.Outcome) 
 }
 
 func TestAnyMixReachesItsIdeal(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for seed := range uint64(20) {
 		random := rand.New(rand.NewPCG(seed, 1))
 		pick := func(choices ...qdisc.Rate) qdisc.Rate { return choices[random.IntN(len(choices))] * mbit }

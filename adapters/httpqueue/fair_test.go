@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/qdisc/qdisc/adapters/fairsem"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 var peers = flag.Bool("peers", false, "also run each scenario through a semaphore and through a cap for each tenant")
@@ -38,6 +39,7 @@ func (s scenario) modestFigures(o []outcome) string {
 }
 
 func TestFairModestBesideSlow(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for name, s := range map[string]scenario{
 		"8 seats, 0.5 s":        {8, 0, 30 * sec, []group{slow(500*ms, 0), four}},
 		"8 seats, 0.5 to 30 s":  {8, 0, 120 * sec, []group{slow(500*ms, 30*sec), four}},
@@ -61,6 +63,7 @@ func TestFairModestBesideSlow(t *testing.T) {
 
 // In these the reserve is too small, for a time or for good. Modest tenants are served, but wait longer.
 func TestFairModestAtTheLimits(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for name, s := range map[string]scenario{
 		"more slow than seats": {8, 30 * sec, 80 * sec, []group{{tenants: 10, clients: 8, length: 2 * sec, longest: 8 * sec}, four}},
 		"modest need most":     {16, 10 * sec, 40 * sec, []group{slow(5*sec, 0), {tenants: 20, rate: 100, length: 100 * ms}}},
@@ -74,6 +77,7 @@ func TestFairModestAtTheLimits(t *testing.T) {
 }
 
 func TestFairSeatTime(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	busy := func(clients int, length time.Duration, weight int) group {
 		return group{clients: clients, length: length, plan: fairsem.Plan{Weight: weight}}
 	}
@@ -108,6 +112,7 @@ func TestFairSeatTime(t *testing.T) {
 }
 
 func TestFairOverload(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	impatient := func(seats, tenants int, load float64, change func(*group)) scenario {
 		g := group{tenants: tenants, rate: load * float64(seats) * 2, length: 500 * ms, patience: 2 * sec}
 		if change != nil {
@@ -152,6 +157,7 @@ func TestFairLoneTenant(t *testing.T) {
 }
 
 func TestFairRefusesNobodyWhileThereIsRoomAndTime(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	crowd := group{tenants: 150, clients: 1, length: 100 * ms}
 	for name, groups := range map[string][]group{
 		"150 clients":            {crowd},

@@ -12,6 +12,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/hierarchy"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/spec"
 )
 
@@ -157,6 +158,7 @@ func randomScript(n int) []byte {
 }
 
 func TestInvariants(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for i, s := range subjects {
 		t.Run(fmt.Sprint(s.lines), func(t *testing.T) { play(t, i, randomScript(10_000)) })
 	}
@@ -257,6 +259,7 @@ func compete(t *testing.T, lines []string, streams ...stream) map[uint64]float64
 }
 
 func TestNoGainByCanceling(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	cheat, accomplice, honest := identity{flow: 1}, identity{flow: 2}, identity{flow: 3}
 	for _, line := range []string{"fifo limit 64", "faba limit 64 seed 1", "fqcodel limit 64 seed 1", "lqd limit 64", "bred limit 64 seed 1"} {
 		for _, rate := range []float64{0.2, 2} {
@@ -280,6 +283,7 @@ func TestNoGainByCanceling(t *testing.T) {
 
 // When the wait limit and not the discipline sheds the load, nearly every request gives up.
 func TestSharesHoldWhenWaitersTimeOut(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	got := compete(t, []string{"fqcodel limit 1000 seed 1"},
 		stream{identity{flow: 1}, 8, 20}, stream{identity{flow: 2}, 2, 20}, stream{identity{flow: 3}, 0.2, 20})
 	assert.InDelta(t, 0.4, got[1], 0.02)

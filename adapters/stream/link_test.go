@@ -16,6 +16,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/stream"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/tenants"
 )
 
@@ -161,6 +162,7 @@ func (*sinkConn) Write(p []byte) (int, error) { return len(p), nil }
 func (*sinkConn) SetDeadline(time.Time) error { return nil }
 
 func TestAnIdleConnectionIsSmall(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	const conns = 4000
 	heap := func() float64 {
 		runtime.GC()

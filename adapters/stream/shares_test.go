@@ -13,6 +13,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/stream"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/tenants"
 )
 
@@ -23,6 +24,7 @@ const (
 )
 
 func TestUsersShareByWeightAndCeiling(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	type load struct {
 		conns, size int
 		plan        tenants.Plan
@@ -140,6 +142,7 @@ func TestALightUserGetsAllItAsks(t *testing.T) {
 }
 
 func TestAPingDoesNotWait(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for name, cfg := range map[string]stream.Config{
 		"link":         {Rate: 20 * mbit},
 		"slow link":    {Rate: 2 * mbit},

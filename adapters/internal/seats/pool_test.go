@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // audit checks what must hold between calls, given every request that waits or has a seat.
@@ -106,6 +107,7 @@ func randomScript(seed byte, n int) []byte {
 }
 
 func TestInvariants(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for i, seats := range []int{1, 2, 3, 8, 16} {
 		for _, limit := range []int{1, 6, 60} {
 			synctest.Test(t, func(t *testing.T) { play(t, seats, limit, randomScript(byte(i+limit), 3000)) })
@@ -121,6 +123,7 @@ func FuzzPool(f *testing.F) {
 }
 
 func TestMemoryIsBounded(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	p := New(check.For("test"), 4, 0)
 	lasting := p.Enter(t.Context(), Arrival{})
 	for tenant := range uint64(3 * maxIdleTenants) {

@@ -8,9 +8,12 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 func TestAwkwardDataStillDraws(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for name, points := range map[string][]Point{
 		"none":          nil,
 		"one":           {{X: 5, Y: 5}},

@@ -14,6 +14,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
 	"github.com/qdisc/qdisc/fifo"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/red"
 )
 
@@ -44,6 +45,7 @@ func dumbbell(queue sim.NewQueue, tcpFlows int, udp qdisc.Rate, rtts ...time.Dur
 }
 
 func TestAgreesWithNS2(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	file, err := os.Open("testdata/ns2.csv")
 	require.NoError(t, err)
 	defer file.Close()

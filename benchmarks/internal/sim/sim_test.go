@@ -12,6 +12,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
 	"github.com/qdisc/qdisc/fifo"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 const ms = time.Millisecond
@@ -52,6 +53,7 @@ func gated(pass func(now time.Duration, meta qdisc.Meta) bool) sim.NewQueue {
 }
 
 func TestSeedDecidesEverything(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	s := oneLink(classicRED(100, false), append(sim.Flow{Source: sim.TCP{}}.Times(3), sim.Flow{Source: sim.Churn{Rate: qdisc.Mbit}})...)
 	first := run(t, s)
 	assert.Equal(t, first.Flows, run(t, s).Flows)
@@ -152,6 +154,7 @@ func TestTimeoutsBackOff(t *testing.T) {
 }
 
 func TestWindowFollowsTheResponseFunction(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	// With one loss in 1/p packets, Reno's mean window is 1.22/√p. CUBIC's is 1.054·(RTT/p)^¾ if that is
 	// more: RFC 9438, section 5.1.
 	const period = 5000
@@ -181,6 +184,7 @@ func TestWindowFollowsTheResponseFunction(t *testing.T) {
 }
 
 func TestMarksTakeThePlaceOfLosses(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	s := oneLink(classicRED(400, true), sim.Flow{Source: sim.TCP{}, TOS: qdisc.ECT0})
 	s.Warmup, s.Duration = 20*time.Second, 40*time.Second
 	r := run(t, s)
