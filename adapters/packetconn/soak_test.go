@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"math/rand/v2"
 	"net"
 	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -129,4 +131,24 @@ func load(t *testing.T, c *packetconn.Conn, p *tap, peers []net.Addr, beside ...
 	for n := range p.seen {
 		p.seen[n].Store(0)
 	}
+}
+
+// TestSoakLink keeps one shared Link, on fake time, while sockets join it, stall, and leave.
+func TestSoakLink(t *testing.T) {
+	const users = 4
+	soaktest.CheckGoroutines(t)
+	synctest.Test(t, func(t *testing.T) {
+		l := newLink(t, newQueue(t, "tenants limit 300 seed 1"), packetconn.Config{Rate: 100 * qdisc.Kbit})
+		growth := soaktest.FlatHeap(t, soaktest.Length(t), func(round int) {
+			var all sync.WaitGroup
+			for user := range uint64(users) {
+				all.Go(func() { useLink(t, l, rand.New(rand.NewPCG(uint64(round), user))) })
+			}
+			all.Wait()
+		})
+		require.NoError(t, l.Drain(t.Context()))
+		stats := l.Stats()
+		assert.Zero(t, stats.Backlog)
+		t.Logf("%d packets through one Link; heap +%d bytes", stats.Enqueued.Packets, growth)
+	})
 }
