@@ -53,7 +53,7 @@ func (p *policer) arrive(at address, m member, cost int64, tos qdisc.TOS) (verdi
 	g, weight := p.place(slot)
 	if !wasActive { // it is as if the bucket had overflowed all along: see draw
 		missed = max(missed, 0)
-		b.height = float32(max(int64(b.height)+min(missed, g.savings), g.height*weight))
+		b.height = float32(max(int64(b.height)+min(missed/saveParts, g.savings), g.height*weight))
 		p.pardon(b, missed)
 	}
 	lacking := g.lack
@@ -127,13 +127,13 @@ func (p *policer) draw(b *bucket, g *group, weight, cost int64, tos qdisc.TOS) (
 		return p.arriveEmpty(b), heavy
 	}
 
-	// What a full bucket has spilled goes to the others. But the bucket grows by as much, up to a limit, so that a
+	// What a full bucket has spilled goes to the others. But the bucket grows by a part of it, up to a limit, so that a
 	// flow that has been under its share can send a longer burst. None of this branches: it is hard to predict.
 	due, spilled := g.height*weight, max(-lack, 0)
 	b.fullAt += max(g.level-b.fullAt, 0)
 	g.spare += spilled
 	lack += spilled
-	if grown := max(height+spilled, due); spilled > 0 {
+	if grown := max(height+spilled/saveParts, due); spilled > 0 {
 		height = grown
 	}
 	height = min(height, lack+max(due, g.savings))

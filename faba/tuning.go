@@ -13,12 +13,13 @@ const (
 	depthBuffers = 8       // the heights of all buckets add up to this many buffers,
 	depthTargets = 32      // or to this many times the backlog that Target stands for, if that is less
 	burstShare   = 1.0 / 4 // of that sum: the longest burst of a light flow, of first packets, or of a lone flood
+	saveParts    = 8       // a bucket grows toward that burst by one part in this many of its overflow
 
 	// A flow gets one early drop when its bucket sinks below warnFill. With ECN it gets one mark at twice that,
 	// and more below urgentFill. The next dip begins when the fill has risen to rearm times the first signal's.
 	warnFill   = 1.0 / 8
 	urgentFill = 0.1
-	rearm      = 1.6
+	rearm      = 2
 
 	// New flows.
 	minProbation = 1024    // a flow is new while the queue accepts at least this many packets,
