@@ -12,12 +12,22 @@ import (
 // packet is accepted, or heavy.
 const heavy = math.MaxInt64
 
-// busy returns a flow's bucket if it needs no preparing, which is the commonest case under overload.
-func (p *policer) busy(at address) *bucket {
-	if slot := p.find(at); slot >= 0 && p.slots[slot].state == established|active {
-		return &p.slots[slot]
+// admit judges a packet that fits a queue without weights or a tree. It also returns the home of the packet's flow.
+func (p *policer) admit(key uint64, size int, tos qdisc.TOS) (verdict qdisc.Verdict, load int64, home int) {
+	at := p.locate(key)
+	b := &p.slots[at.home]
+	if p.large {
+		p.prefetch(at)
 	}
-	return nil
+	if b.tag != at.tag {
+		b = &p.slots[max(p.find(at), at.home)]
+	}
+	if b.tag == at.tag && b.state == established|active { // the commonest case under overload
+		verdict, load = p.draw(b, &p.root.groups[established], 1, p.cost(size), tos)
+	} else {
+		verdict, load = p.arrive(at, member{weight: 1}, p.cost(size), tos)
+	}
+	return verdict, load, at.home
 }
 
 // arrive judges a packet that fits the queue, and if it accepts it, takes its tokens.
@@ -133,40 +143,50 @@ func (p *policer) draw(b *bucket, g *group, weight, cost int64, tos qdisc.TOS) (
 	b.fullAt += max(g.level-b.fullAt, 0)
 	g.spare += spilled
 	lack += spilled
-	if grown := max(height+spilled/saveParts, due); spilled > 0 {
+	if grown := max(height+int64(uint64(spilled)/saveParts), due); spilled > 0 {
 		height = grown
 	}
 	height = min(height, lack+max(due, g.savings))
 	b.height = float32(height)
 
+	// In the usual states of a light flow and of a flood, weigh would do nothing.
 	left, due := height-lack, min(height, due)
-	if b.overrun > 0 && spilled > 0 {
-		p.pardon(b, spilled)
-	}
-	if p.above(p.long) {
-		if left = p.ration(b, lack, left, due); left <= 0 {
-			return p.arriveEmpty(b), heavy
-		}
-	}
 	switch {
-	case left > due/2 && p.profile == nil: // a light flow's usual state, in which warn would do just this
-		b.warned = false
-	case b.warned && left < due/8 && !p.ecn: // a flood's, in which it would do nothing
-	default:
-		if verdict = p.warn(b, float64(left)/float64(due), tos); verdict == qdisc.Early {
-			return verdict, heavy
-		}
+	case p.profile != nil || p.above(p.long):
+	case left > due>>1 && b.overrun == 0 && !b.warned:
+		return qdisc.Queued, p.take(b, g, weight, cost, lack, left)
+	case left < due>>3 && b.warned && !p.ecn:
+		return qdisc.Queued, p.take(b, g, weight, cost, lack, left)
 	}
+	if verdict = p.weigh(b, lack, left, due, spilled, tos); !verdict.Accepted() {
+		return verdict, heavy
+	}
+	return verdict, p.take(b, g, weight, cost, lack, left)
+}
+
+// take takes an accepted packet's tokens from a bucket, and returns its flow's load.
+func (p *policer) take(b *bucket, g *group, weight, cost, lack, left int64) (load int64) {
 	p.probation.now++
 	g.take(b, weight, cost)
 	if b.overrun > 0 {
 		b.overrun--
-		return verdict, heavy
+		return heavy
 	}
-	if load = lack + cost; left < lack {
-		load = heavy
+	if left < lack {
+		return heavy
 	}
-	return verdict, load
+	return lack + cost
+}
+
+// weigh judges a packet whose bucket has tokens left, of those that it is due.
+func (p *policer) weigh(b *bucket, lack, left, due, spilled int64, tos qdisc.TOS) qdisc.Verdict {
+	p.pardon(b, spilled)
+	if p.above(p.long) {
+		if left = p.ration(b, lack, left, due); left <= 0 {
+			return b.refuse()
+		}
+	}
+	return p.warn(b, float64(left)/float64(due), tos)
 }
 
 // arriveEmpty refuses a packet whose bucket is empty, unless the link is about to go idle.
@@ -175,6 +195,11 @@ func (p *policer) arriveEmpty(b *bucket) qdisc.Verdict {
 		p.probation.now++
 		return qdisc.Queued
 	}
+	return b.refuse()
+}
+
+// refuse counts a packet that finds no tokens.
+func (b *bucket) refuse() qdisc.Verdict {
 	b.overrun = min(b.overrun, 8*minProbation) + 2
 	return qdisc.OverShare
 }

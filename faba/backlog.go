@@ -13,6 +13,10 @@ type backlog struct {
 	queue *ledger.Ledger
 	scale int64 // tokens to the queue's unit, which is a packet or a byte
 
+	// Unless the link has a Framing, a packet's cost is its size times perByte, but at least least.
+	perByte, least int64
+	framed         bool
+
 	idle    threshold // up to here nothing is dropped
 	long    threshold // above this, floods lose what they have saved
 	crowded threshold // above this, all buckets shrink
@@ -32,6 +36,9 @@ type threshold struct {
 
 func newBacklog(queue *ledger.Ledger) backlog {
 	b := backlog{queue: queue, scale: tokens.Scale(queue.ByteMode())}
+	if b.least = b.framedCost(0); queue.ByteMode() {
+		b.perByte = b.scale
+	}
 	b.packet = float64(b.cost(fullPacket))
 	b.crowded = b.threshold(crowdedShare*float64(queue.Capacity()*b.scale), crowdedShare)
 	return b
@@ -68,7 +75,15 @@ func (b *backlog) resize(flows int, target float64) {
 }
 
 // cost returns the tokens that a packet carries.
-func (b *backlog) cost(size int) int64 { return b.queue.Cost(size) * b.scale }
+func (b *backlog) cost(size int) int64 {
+	if b.framed {
+		return b.framedCost(size)
+	}
+	return max(int64(size)*b.perByte, b.least)
+}
+
+//go:noinline
+func (b *backlog) framedCost(size int) int64 { return b.queue.Cost(size) * b.scale }
 
 // queued returns the tokens that ride on queued packets.
 func (b *backlog) queued() int64 { return b.queue.Load() * b.scale }

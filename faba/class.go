@@ -20,13 +20,12 @@ type group struct {
 // take takes tokens from one of the group's buckets. What rounding takes in excess becomes spare.
 func (g *group) take(b *bucket, weight, tokens int64) {
 	g.lack += tokens
-	if weight == 1 {
-		b.fullAt += tokens
-		return
+	if weight > 1 {
+		fall := (tokens + weight - 1) / weight
+		g.spare += fall*weight - tokens
+		tokens = fall
 	}
-	fall := (tokens + weight - 1) / weight
-	b.fullAt += fall
-	g.spare += fall*weight - tokens
+	b.fullAt += tokens
 }
 
 // collect takes the spare tokens out of the group.

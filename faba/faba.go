@@ -46,6 +46,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	q.simple = q.classifier.plain()
 	if cfg.Express {
 		q.lanes = newLanes[T](limit, q.policer.homes(), q.policer.cost(fullPacket))
+		q.policer.lists = q.lanes.lists
 	}
 	return q, nil
 }
@@ -53,42 +54,32 @@ func New[T any](cfg Config) (*Queue[T], error) {
 // Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	var (
-		p       = &q.policer
 		verdict qdisc.Verdict
-		at      address
 		load    int64
+		home    int
 	)
 	if q.simple && ledger.ValidSize(meta.Size) && q.buf.Fits(meta.Size) {
-		at = p.locate(meta.Flow)
-		cost := q.buf.Cost(meta.Size) * p.scale
-		if b := p.busy(at); b != nil {
-			verdict, load = p.draw(b, &p.root.groups[established], 1, cost, meta.TOS)
-		} else {
-			verdict, load = p.arrive(at, member{weight: 1}, cost, meta.TOS)
-		}
+		verdict, load, home = q.policer.admit(meta.Flow, meta.Size, meta.TOS)
 	} else {
-		verdict, at, load = q.judge(meta)
+		verdict, load, home = q.judge(meta)
 	}
 	switch {
 	case !verdict.Accepted():
 		return q.buf.Refuse(meta.Size, verdict)
-	case q.lanes == nil:
+	case q.lanes != nil:
+		q.lanes.push(&q.buf.Ledger, item, meta, verdict, home, load)
+		return verdict
+	case verdict == qdisc.Queued:
+		return q.buf.Push(item, meta)
+	default:
 		return q.buf.Apply(verdict, item, meta)
 	}
-	q.buf.Enqueue(meta.Size)
-	q.buf.Frame(meta.Size)
-	if verdict == qdisc.Marked {
-		meta.TOS |= qdisc.CE
-		q.buf.Mark(meta.Size)
-	}
-	q.lanes.push(item, meta, at.home, load)
-	return verdict
 }
 
-// judge decides on any packet. For the default algorithm it also returns its flow's address and load.
-func (q *Queue[T]) judge(meta qdisc.Meta) (verdict qdisc.Verdict, at address, load int64) {
+// judge decides on any packet. For the default algorithm it also returns its flow's load and home.
+func (q *Queue[T]) judge(meta qdisc.Meta) (verdict qdisc.Verdict, load int64, home int) {
 	if !ledger.ValidSize(meta.Size) {
-		return qdisc.BadSize, at, 0
+		return qdisc.BadSize, 0, 0
 	}
 	flow, known := q.classifier.classify(meta)
 	switch {
@@ -99,28 +90,33 @@ func (q *Queue[T]) judge(meta qdisc.Meta) (verdict qdisc.Verdict, at address, lo
 	case q.published.Pool != nil:
 		verdict = q.published.Arrive(flow, meta)
 	default:
-		at = q.policer.locate(flow.Key)
+		at := q.policer.locate(flow.Key)
+		home = at.home
 		verdict, load = q.policer.arrive(at, member{flow.Leaf, flow.Weight}, q.policer.cost(meta.Size), meta.TOS)
 	}
-	return verdict, at, load
+	return verdict, load, home
 }
 
 // Dequeue removes the next item for sending: the oldest, or with Express perhaps a lighter flow's. It fails only
 // if the queue is empty.
 func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
+	p := &q.policer
 	switch {
 	case q.buf.Len() == 0:
 		return item, meta, false
-	case q.lanes == nil:
+	case q.published.Pool != nil:
 		item, meta, _ = q.buf.Pop()
-	default:
-		item, meta = q.lanes.next()
-		q.buf.Dequeue(meta.Size)
-		q.buf.Unframe(meta.Size)
-	}
-	if p := &q.policer; q.published.Pool != nil {
 		q.published.Depart(meta.Size)
-	} else if p.depart(q.buf.Cost(meta.Size) * p.scale) {
+		return item, meta, true
+	case q.lanes != nil:
+		if p.large {
+			q.lanes.prefetch()
+		}
+		item, meta = q.lanes.pop(&q.buf.Ledger)
+	default:
+		item, meta, _ = q.buf.Pop()
+	}
+	if p.depart(p.cost(meta.Size)) {
 		p.refill()
 	}
 	return item, meta, true
@@ -135,9 +131,7 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	case q.lanes == nil:
 		item, meta, _ = q.buf.Shed()
 	default:
-		item, meta = q.lanes.shed()
-		q.buf.Evict(meta.Size, qdisc.Shed)
-		q.buf.Unframe(meta.Size)
+		item, meta = q.lanes.shed(&q.buf.Ledger)
 	}
 	if q.published.Pool != nil {
 		q.published.Depart(meta.Size)
@@ -155,7 +149,12 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) { q.buf.OnEvict(f) }
 
 // Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
-func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) { return q.buf.Attach(f) }
+func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) {
+	if detach, err = q.buf.Attach(f); err == nil {
+		q.policer.framed = q.buf.Framing() != qdisc.Framing{}
+	}
+	return detach, err
+}
 
 // Len returns the number of items held.
 func (q *Queue[T]) Len() int { return q.buf.Len() }

@@ -62,8 +62,8 @@ func newLanes[T any](limit, lists int, full int64) *lanes[T] {
 	return l
 }
 
-// push adds a packet, for which there is room, to a list. Its flow's load is positive.
-func (l *lanes[T]) push(item T, meta qdisc.Meta, index int, load int64) {
+// push adds an accepted packet to a list, and counts it. Its flow's load is positive.
+func (l *lanes[T]) push(accounts *ledger.Ledger, item T, meta qdisc.Meta, verdict qdisc.Verdict, index int, load int64) {
 	at, flow := l.free, &l.lists[index]
 	p := &l.packets[at]
 	l.free = p.next
@@ -80,6 +80,13 @@ func (l *lanes[T]) push(item T, meta qdisc.Meta, index int, load int64) {
 	lane.tickets[lane.tail] = int32(index)
 	lane.tail = lane.after(lane.tail)
 	l.waiting |= 1 << (n & 7)
+
+	accounts.Frame(meta.Size)
+	accounts.Enqueue(meta.Size)
+	if verdict == qdisc.Marked {
+		p.meta.TOS |= qdisc.CE
+		accounts.Mark(meta.Size)
+	}
 }
 
 func (l *lane) after(i int32) int32 {
@@ -89,35 +96,41 @@ func (l *lane) after(i int32) int32 {
 	return i
 }
 
-// next removes the packet to send from a queue that is not empty.
-func (l *lanes[T]) next() (item T, meta qdisc.Meta) {
-	n, others := bits.TrailingZeros(l.waiting), l.waiting&(l.waiting-1)
+// pop removes the packet to send from a queue that is not empty, and counts it.
+func (l *lanes[T]) pop(accounts *ledger.Ledger) (item T, meta qdisc.Meta) {
+	others := l.waiting & (l.waiting - 1)
 	if others == 0 {
 		l.passed = 0
 	}
-	if l.passed > passRatio*fullPacket {
-		return l.nextPassed(others)
+	var p *packet[T]
+	if l.passed <= passRatio*fullPacket {
+		p = l.take(bits.TrailingZeros(l.waiting))
+		l.passed += min(max(p.meta.Size, ledger.MinCost), fullPacket)
+	} else { // the lanes that have been kept waiting take turns
+		if later := others >> (l.turn + 1) << (l.turn + 1); later != 0 {
+			others = later
+		}
+		l.turn = bits.TrailingZeros(others)
+		p = l.take(l.turn)
+		l.passed -= passRatio * max(p.meta.Size, ledger.MinCost)
 	}
-	item, meta = l.take(n)
-	l.passed += min(max(meta.Size, ledger.MinCost), fullPacket)
-	return item, meta
+	accounts.Unframe(p.meta.Size)
+	accounts.Dequeue(p.meta.Size)
+	item, p.item = p.item, item
+	return item, p.meta
 }
 
-// nextPassed serves the lanes that have been kept waiting, in turn.
-func (l *lanes[T]) nextPassed(lanes uint) (item T, meta qdisc.Meta) {
-	if later := lanes >> (l.turn + 1) << (l.turn + 1); later != 0 {
-		lanes = later
-	}
-	l.turn = bits.TrailingZeros(lanes)
-	item, meta = l.take(l.turn)
-	l.passed -= passRatio * max(meta.Size, ledger.MinCost)
-	return item, meta
+// shed removes the oldest packet of the last lane that has any, and counts it as evicted.
+func (l *lanes[T]) shed(accounts *ledger.Ledger) (item T, meta qdisc.Meta) {
+	p := l.take(bits.Len(l.waiting) - 1)
+	accounts.Unframe(p.meta.Size)
+	accounts.Evict(p.meta.Size, qdisc.Shed)
+	item, p.item = p.item, item
+	return item, p.meta
 }
 
-// shed removes the oldest packet of the last lane that has any.
-func (l *lanes[T]) shed() (item T, meta qdisc.Meta) { return l.take(bits.Len(l.waiting) - 1) }
-
-func (l *lanes[T]) take(n int) (item T, meta qdisc.Meta) {
+// take uses the first ticket of a lane. It frees the packet's slot, and leaves it to the caller to clear.
+func (l *lanes[T]) take(n int) *packet[T] {
 	lane := &l.lanes[n]
 	flow := &l.lists[lane.tickets[lane.head]]
 	lane.head = lane.after(lane.head)
@@ -134,6 +147,5 @@ func (l *lanes[T]) take(n int) (item T, meta qdisc.Meta) {
 	}
 	flow.head, flow.tail = p.next, tail
 	p.next, l.free = l.free, at
-	item, p.item = p.item, item
-	return item, p.meta
+	return p
 }

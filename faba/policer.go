@@ -14,8 +14,8 @@ const refillPackets = 32
 // has what happens when packets leave, and admit.go what happens when they arrive.
 //
 // The tokens that the buckets lack are either queued or withheld. So withholding lowers all buckets alike,
-// and deep buckets need not mean a long queue. If tokens are handed out faster than they come back, or a packet
-// is accepted without drawing on a bucket, fewer than none may be withheld.
+// and deep buckets need not mean a long queue. A packet that is accepted without drawing on a bucket rides on
+// withheld tokens, which may leave fewer than none.
 type policer struct {
 	backlog
 	buckets
@@ -27,6 +27,9 @@ type policer struct {
 	// A refill is due when a lot of tokens has come back. Those of packets that were shed count too.
 	lot, due, shed int64
 
+	large bool   // see largeTable
+	lists []list // those of the lanes, if there are any, to prefetch
+
 	express, ecn bool
 	profile      func(fill float64) float64
 	random       random.Source
@@ -37,6 +40,7 @@ func (p *policer) init(queue *ledger.Ledger, cfg *Config, maxFlows int, k *class
 	p.express, p.ecn, p.profile, p.random = cfg.Express, cfg.ECN, cfg.Profile, source
 	p.backlog = newBacklog(queue)
 	p.buckets = newBuckets(maxFlows, k, p.random.Mixer())
+	p.large = maxFlows > largeTable
 	p.root, p.calm = &p.classes.nodes[tree.Root], true
 	p.meter = newMeter(cfg.Target, cfg.Clock)
 	p.retune(0)
@@ -63,7 +67,7 @@ func (p *policer) refill() {
 		if queued == 0 { // nobody wants the link, so debts fade
 			amount += lacking / releaseParts
 		}
-		if p.express { // what a bucket lacks must show what its flow has queued, to pick its lane
+		if p.express || p.above(p.idle) { // the tokens of queued packets have not come back yet
 			lacking -= queued
 		}
 		p.classes.refill(max(min(amount, lacking), 0), returned, min(1+int(float64(returned)/p.packet), refillPackets))

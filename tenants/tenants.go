@@ -12,8 +12,8 @@ import (
 	"github.com/qdisc/qdisc/internal/flowqueue"
 	"github.com/qdisc/qdisc/internal/flowtable"
 	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/prefetch"
 	"github.com/qdisc/qdisc/internal/random"
-	"github.com/qdisc/qdisc/tenants/internal/prefetch"
 )
 
 // tenantCredit is the bytes that a tenant below its share may send ahead of the busy ones.

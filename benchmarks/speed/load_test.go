@@ -16,7 +16,7 @@ type scenario struct {
 	flows uint64
 
 	overloaded bool // two offers for each dequeue, and not one
-	keepsUp    bool // the backlog is a hundredth of the buffer, and not a quarter
+	keepsUp    bool // the backlog is a fiftieth of the buffer, and not a quarter
 	byteMode   bool
 	slice      bool // the item is a []byte and not a pointer
 	indirect   bool // calls go through qdisc.Discipline
@@ -52,10 +52,10 @@ func (s scenario) limit() int {
 	return max(1000, int(s.flows))
 }
 
-// backlog is the packets that are queued when a measurement begins.
+// backlog is the packets that are queued when a measurement begins, before it is rounded down to half batches.
 func (s scenario) backlog() int {
 	if s.keepsUp {
-		return s.limit() / 100
+		return s.limit() / 50
 	}
 	return s.limit() / 4
 }

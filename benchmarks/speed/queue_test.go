@@ -120,7 +120,7 @@ func warm[T any](tb testing.TB, name string, s scenario, item T, source qdisc.Cl
 	}
 	skip := l.skip
 	l.skip = 1 // half of each batch piles up
-	for range (s.backlog() + batch/2 - 1) / (batch / 2) {
+	for range s.backlog() / (batch / 2) {
 		step()
 	}
 	l.skip = skip

@@ -70,7 +70,7 @@ func (all costs) tables(l *lab.Lab) {
 		table lab.Table
 	}{
 		{"speed", all.detail("100")},
-		{"speed-flows", all.grid("1", "10k", "100k", "churn", "bytes", "slice", "interface", "real-clock")},
+		{"speed-flows", all.grid("1", "10k", "100k", "churn", "short-queue", "bytes", "slice", "interface", "real-clock")},
 		{"speed-overload", all.grid("1-overload", "100-overload", "10k-overload", "100k-overload", "churn-overload")},
 		{"speed-shaper", all.detail("two-goroutines")},
 		{"speed-flowkey", all.detail("flowkey")},
