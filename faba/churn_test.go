@@ -10,10 +10,12 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 func forUsualConfigs(t *testing.T, test func(t *testing.T, cfg faba.Config)) {
 	t.Helper()
+	longtest.SkipUnderRace(t)
 	t.Run("Zero", func(t *testing.T) { test(t, faba.Config{}) })
 	t.Run("Target", func(t *testing.T) { test(t, faba.Config{Limit: 400, Target: 20 * time.Millisecond}) })
 	t.Run("ForPackets", func(t *testing.T) { test(t, faba.ForPackets()) })

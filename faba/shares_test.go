@@ -11,6 +11,7 @@ import (
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/hierarchy"
 	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 const linkRate = 10 * qdisc.Mbit
@@ -19,11 +20,12 @@ const linkRate = 10 * qdisc.Mbit
 type bench struct {
 	*faba.Queue[int]
 	link conformance.Link
+	t    *testing.T
 }
 
 func newBench(t *testing.T, cfg faba.Config) *bench {
 	t.Helper()
-	b := &bench{link: conformance.Link{Rate: linkRate}}
+	b := &bench{link: conformance.Link{Rate: linkRate}, t: t}
 	cfg.Seed, cfg.Clock = 1, b.link.Clock
 	var err error
 	b.Queue, err = faba.New[int](cfg)
@@ -33,6 +35,7 @@ func newBench(t *testing.T, cfg faba.Config) *bench {
 
 // settle returns what becomes of the sources once the queue has had time to adapt to them.
 func (b *bench) settle(sources ...conformance.Source) []conformance.Outcome {
+	longtest.SkipUnderRace(b.t)
 	b.link.Carry(b, 6*time.Second, sources...)
 	return b.link.Carry(b, 30*time.Second, sources...)
 }
@@ -71,6 +74,7 @@ func TestLightFlowBesideFloodAndChurn(t *testing.T) {
 }
 
 func TestByteModeGivesEqualBytes(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	forBothAlgorithms(t, func(t *testing.T, published bool) {
 		floods := []conformance.Source{source(1, 0, 6), source(2, 0, 6), source(3, 0, 6), source(4, 0, 6)}
 		for i, size := range []int{128, 512, 1500, 9000} {

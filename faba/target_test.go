@@ -9,6 +9,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/faba"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // owner drives a queue by hand, at twice the load. Each item is the time at which it was offered.
@@ -47,6 +48,7 @@ func (o *owner) run(perSecond int, d time.Duration) (wait time.Duration, used fl
 }
 
 func TestTargetFollowsTheLinkThroughDropsAndStalls(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	const target = 50 * time.Millisecond
 	for _, express := range []bool{false, true} {
 		for _, dropEvery := range []int{0, 20, 3} {

@@ -9,7 +9,7 @@ import (
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
 )
 
-// The experiments in this file are the scenarios that the constants of FABA's default were chosen on.
+// The experiments in this file meet FABA's default with lasting flows.
 
 var fabaTarget = lab.FABA.Variant("FABA, target 10 ms", "target 10ms")
 

@@ -9,7 +9,7 @@ import (
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
 )
 
-// heldOutCase is a scenario that had no say in the choice of FABA's constants. Its TCP flows have round trips
+// heldOutCase is a scenario with another link and other senders than Table 1's. Its TCP flows have round trips
 // from 10 to 200 ms, and its floods together offer one and a half times the link's rate.
 type heldOutCase struct {
 	name        string

@@ -29,7 +29,7 @@ func All() []lab.Experiment {
 		{Name: "marks", Summary: "FABA's default: a few TCP flows with ECN and a long round trip", Run: fewMarkedFlows},
 		{Name: "target", Summary: "FABA's default: a delay target of 10 ms", Run: delayTarget},
 		{Name: "random", Summary: "FABA's default: hundreds of random scenarios, against max-min fairness", Run: randomScenarios},
-		{Name: "held-out", Summary: "FABA's default: scenarios that it was not tuned on", Run: heldOut},
+		{Name: "held-out", Summary: "FABA's default: other links, packet sizes and senders", Run: heldOut},
 		{Name: "bred-bound", Summary: "BRED paper: seven TCP flows and three floods, against equation 14", Run: bredBound},
 		{Name: "bred-come-and-go", Summary: "BRED paper: flows that start and stop", Run: bredComeAndGo},
 		{Name: "bred-buffer", Summary: "BRED paper: three floods, at buffers from 20 ms to 1 s", Run: bredBuffer},
