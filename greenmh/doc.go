@@ -32,7 +32,7 @@
 // These always hold:
 //
 //   - The total is scaled down to fit the buffer, and any flow may queue one packet.
-//   - Shares are recomputed continuously, for a few flows after every 16 arrivals, and converges on the paper's
+//   - Shares are recomputed continuously, for a few flows after every 16 arrivals, and converge on the paper's
 //     equations 8 and 9. The paper's two passes over all flows would stall a packet.
 //   - A flow that is bottlenecked elsewhere keeps its full share as a ceiling, so that it can grow back.
 //   - The paper leaves β and Tm open. They are 0.95 and about 4 s, and a peak counts for two intervals.

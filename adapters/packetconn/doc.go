@@ -18,7 +18,7 @@
 //
 // An error from the socket comes after the write has returned. Set Config.OnError to get each one at once. Without
 // OnError, a [Conn] returns the error from the next WriteTo to the same destination, if that comes within a second.
-// Drain returns the errors that are left. A write to another destination never gets it. Nor does any write get an
+// Drain returns the errors that are left. A write never gets another destination's error. Nor does any write get an
 // error that concerns only the packet that failed, such as EMSGSIZE.
 //
 // # Sockets that block
