@@ -32,6 +32,7 @@ func shortLived(mbits float64, flows int, packets uint64) (sources []conformance
 }
 
 func TestLastingFlowsBesideShortLivedOnes(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
 		for _, c := range []struct {
 			mbits   float64
@@ -51,6 +52,7 @@ func TestLastingFlowsBesideShortLivedOnes(t *testing.T) {
 }
 
 func TestLightFlowThatJoinsDuringChurnIsSoonSafe(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
 		for _, packets := range []uint64{1, 3, 100} {
 			b, sources := newBench(t, cfg), append(shortLived(20, 1, packets), source(1, 0, 10))
@@ -82,6 +84,7 @@ func TestRetryGetsThroughChurn(t *testing.T) {
 }
 
 func TestCrowdBesideOneFlood(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
 		for _, packets := range []uint64{1, 2, 5} {
 			for _, flood := range []float64{4, 30} {

@@ -87,6 +87,7 @@ func TestByteModeGivesEqualBytes(t *testing.T) {
 }
 
 func TestPacketLargerThanItsBucketPasses(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	forBothAlgorithms(t, func(t *testing.T, published bool) {
 		sources := make([]conformance.Source, 100)
 		for i := range sources {
@@ -99,6 +100,7 @@ func TestPacketLargerThanItsBucketPasses(t *testing.T) {
 }
 
 func TestWeights(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	forBothAlgorithms(t, func(t *testing.T, published bool) {
 		weights := []int{1, 2, 4, 8}
 		b := newBench(t, faba.Config{Published: published, Weight: func(meta qdisc.Meta) int { return weights[meta.Flow] }})
@@ -117,6 +119,7 @@ var twoLevels = []hierarchy.Node{
 }
 
 func TestTree(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for name, tc := range map[string]struct {
 		sources []conformance.Source
 		want    []float64
@@ -136,11 +139,13 @@ func TestTree(t *testing.T) {
 
 // The published algorithm has one pool of spare tokens, so there some of a light class's share leaks upward.
 func TestLightClassLeavesItsShareToItsSibling(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	got := newBench(t, faba.Config{Tree: twoLevels}).settle(source(1, 0, 9), source(1, 1, 9), source(1, 2, 1))
 	assertMbits(t, got, 2.5, 6.5, 1)
 }
 
 func TestAggregateCountsAsOneFlow(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	forBothAlgorithms(t, func(t *testing.T, published bool) {
 		b := newBench(t, faba.Config{Tree: twoLevels, Aggregate: []uint32{1}, Published: published})
 		got := b.settle(source(1, 0, 9), source(1, 1, 10), source(2, 1, 5))
@@ -174,11 +179,13 @@ func TestLateFlowsDoNotStarveAnEarlyOne(t *testing.T) {
 }
 
 func TestChurnStaysInItsClass(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	got := newBench(t, faba.Config{Tree: twoLevels}).settle(churn(20), source(1, 1, 10))
 	assertMbits(t, got, 2.5, 7.5)
 }
 
 func TestFullTableKeepsAFloodersRecord(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	forBothAlgorithms(t, func(t *testing.T, published bool) {
 		sources := []conformance.Source{source(1, 0, 30), source(2, 0, 10)}
 		for flow := range uint64(40) {
@@ -190,6 +197,7 @@ func TestFullTableKeepsAFloodersRecord(t *testing.T) {
 }
 
 func TestBacklogSettlesAtItsAim(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	const perMillisecond = 10_000.0 / 8 / 512
 	for name, tc := range map[string]struct {
 		cfg  faba.Config

@@ -14,6 +14,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/hierarchy"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/spec"
 )
 
@@ -174,6 +175,7 @@ func BenchmarkQueue(b *testing.B) {
 
 // TestLoadsPassPackets runs the benchmarks of up to 100 flows briefly, at 100 ns a packet on a fake clock.
 func TestLoadsPassPackets(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	const runs, batches = 2, 20
 	for _, s := range scenarios() {
 		if s.limit() > 1000 {

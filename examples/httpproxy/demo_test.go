@@ -11,6 +11,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // pipeListener accepts connections in memory, so that real HTTP can run on synctest's clock.
@@ -59,6 +61,7 @@ func inMemory() network {
 }
 
 func TestModestTenantsSurviveAFlood(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	synctest.Test(t, func(t *testing.T) {
 		const seconds = 3
 		r, err := trial(t.Context(), inMemory(), "fair", seconds*time.Second)

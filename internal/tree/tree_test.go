@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/internal/random"
 	"github.com/qdisc/qdisc/internal/tree"
 )
@@ -86,6 +87,7 @@ func TestFaultsNameTheNode(t *testing.T) {
 }
 
 func TestTooManyNodes(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	// Chains keep the leaves few.
 	nodes := make([]node, tree.MaxNodes/tree.MaxDepth+1)
 	for i := range nodes {

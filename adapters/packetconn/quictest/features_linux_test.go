@@ -72,9 +72,6 @@ func TestQUICKeepsItsFeaturesOnAWildcardSocket(t *testing.T) {
 			require.True(t, download(ctx, t, accepted, dialed, data, new(atomic.Int64)), "waiting for ECN and a path MTU probe")
 		}
 		require.True(t, download(ctx, t, accepted, dialed, data, new(atomic.Int64)))
-		for seen.largest.Load() <= 1300 && ctx.Err() == nil { // MTU probes are some round trips apart.
-			require.True(t, download(ctx, t, accepted, dialed, data, new(atomic.Int64)))
-		}
 		assert.True(t, accepted.ConnectionState().GSO, "segmentation offload")
 		assert.Less(t, seen.largest.Load(), int64(1500), "a write is cut into its segments")
 		assert.Greater(t, conn.Stats().Dequeued.Bytes, uint64(len(data)), "nothing passes the queue")

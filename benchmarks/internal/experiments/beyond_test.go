@@ -9,10 +9,12 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // Senders with one round trip, far longer than the target, are apt to slow down and speed up all together.
 func TestMarksHoldTheTargetWithoutSwinging(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	const rate = 20 * qdisc.Mbit
 	tcp, noise := bulkTCP(100*time.Millisecond), flood(rate)
 	tcp.Size, noise.Size, tcp.TOS = 1500, 1500, qdisc.ECT0

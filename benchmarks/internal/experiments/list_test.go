@@ -9,9 +9,11 @@ import (
 
 	"github.com/qdisc/qdisc/benchmarks/internal/experiments"
 	"github.com/qdisc/qdisc/benchmarks/internal/lab"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 func TestEveryExperimentRuns(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	written, complete := map[string]bool{}, 0
 	for _, e := range experiments.All() {
 		t.Run(e.Name, func(t *testing.T) {

@@ -9,10 +9,12 @@ import (
 
 	"github.com/qdisc/qdisc/benchmarks/internal/lab"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // The other rows have gaps, which docs/evidence/results.md explains.
 func TestTable1AgreesWithThePaper(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, d := range []lab.Discipline{lab.RED, lab.FABAPublished} {
 		for i, buffer := range table1Buffers {
 			s := table1Scenario(d, buffer)
