@@ -94,7 +94,10 @@ func (p *policer) graduates(slot int, m member, cost int64) bool {
 	if b.state&established == 0 && p.probation.over(b, float64(cost)/p.packet) {
 		b.warned = b.warned && !b.turnedAway()
 		p.move(slot, m.weight, established)
-		b.height = max(b.height, float32(p.lot)) // a lower one could not take its part of a refill
+
+		// A flood of new flows may have left it too low to take its part of a refill.
+		g, weight := p.place(slot)
+		b.height = max(b.height, float32(min(p.lot, g.height*weight)))
 	}
 	return b.state&established != 0
 }

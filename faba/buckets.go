@@ -35,6 +35,9 @@ type bucket struct {
 	state  uint8
 }
 
+// overruns reports whether a flow has lately lost more packets than TCP does before it slows down.
+func (b *bucket) overruns() bool { return b.overrun > lightSpacing }
+
 // turnedAway reports whether all the packets of a new flow have been refused.
 func (b *bucket) turnedAway() bool { return b.state == fresh && b.warned }
 

@@ -29,7 +29,7 @@ func (p *probation) over(b *bucket, packets float64) bool {
 	if b.offered < math.MaxUint16 {
 		wait = min(wait, minProbation+int64(b.offered))
 	}
-	if b.overrun > 0 {
+	if b.overruns() {
 		wait = max(wait, (p.strictUntil-p.now)/lightSpacing)
 	}
 	return int64(p.stamp()-b.stamp) >= wait
@@ -39,7 +39,7 @@ func (p *probation) over(b *bucket, packets float64) bool {
 // overrunning it, the flow has most likely ended.
 func (p *probation) noteIdle(b *bucket) {
 	const shortLived = minProbation * minProbation // a flow that lasted longer was no churn
-	if life := int64(p.stamp() - b.stamp); b.offered > 0 && b.overrun > lightSpacing && life < shortLived {
+	if life := int64(p.stamp() - b.stamp); b.offered > 0 && b.overruns() && life < shortLived {
 		p.strictUntil = max(p.strictUntil, p.now+2*life*lightSpacing)
 	}
 	b.stamp, b.offered = p.stamp(), 0
