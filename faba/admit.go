@@ -65,6 +65,7 @@ func (p *policer) arrive(at address, m member, cost int64, tos qdisc.TOS) (verdi
 		missed = max(missed, 0)
 		b.height = float32(max(int64(b.height)+min(missed/saveParts, g.savings), g.height*weight))
 		p.pardon(b, missed)
+		p.probation.noteReturn(b)
 	}
 	lacking := g.lack
 	verdict, load = p.draw(b, g, weight, cost, tos)

@@ -27,16 +27,13 @@ type bucket struct {
 	overrun uint16
 
 	// stamp is when the flow began, and offered what it sent while it was new: see probation. Once an
-	// established flow's bucket has been inactive, offered is 0 and stamp is when the flow was last seen.
+	// established flow's bucket has been inactive, offered is 0 or presumedEnded, and stamp is when the flow was last seen.
 	stamp   uint32
 	offered uint16
 
 	warned bool // the flow has been told to slow down, and its bucket has not recovered since
 	state  uint8
 }
-
-// overruns reports whether a flow has lately lost more packets than TCP does before it slows down.
-func (b *bucket) overruns() bool { return b.overrun > lightSpacing }
 
 // turnedAway reports whether all the packets of a new flow have been refused.
 func (b *bucket) turnedAway() bool { return b.state == fresh && b.warned }

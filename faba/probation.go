@@ -29,18 +29,30 @@ func (p *probation) over(b *bucket, packets float64) bool {
 	if b.offered < math.MaxUint16 {
 		wait = min(wait, minProbation+int64(b.offered))
 	}
-	if b.overruns() {
+	if b.overrun > 0 {
 		wait = max(wait, (p.strictUntil-p.now)/lightSpacing)
 	}
 	return int64(p.stamp()-b.stamp) >= wait
 }
 
-// noteIdle notes that an established flow's bucket is full. If that is the first time and the flow was
-// overrunning it, the flow has most likely ended.
+// noteIdle notes that an established flow's bucket is full. If that is the first time and the flow was losing many
+// packets, the flow has most likely ended.
 func (p *probation) noteIdle(b *bucket) {
 	const shortLived = minProbation * minProbation // a flow that lasted longer was no churn
-	if life := int64(p.stamp() - b.stamp); b.offered > 0 && b.overruns() && life < shortLived {
-		p.strictUntil = max(p.strictUntil, p.now+2*life*lightSpacing)
+	life := int64(p.stamp() - b.stamp)
+	ended := b.offered > 0 && b.overrun > lightSpacing && life < shortLived
+	if b.stamp, b.offered = p.stamp(), 0; ended {
+		p.strictUntil, b.offered = max(p.strictUntil, p.now+2*life*lightSpacing), presumedEnded
 	}
-	b.stamp, b.offered = p.stamp(), 0
+}
+
+// presumedEnded is a value of bucket.offered that no new flow has.
+const presumedEnded = 1
+
+// noteReturn notes that an established flow sends again after its bucket was full. If it was presumed to have
+// ended, then flows are pausing after their losses, as TCP does, and are no churn.
+func (p *probation) noteReturn(b *bucket) {
+	if b.offered == presumedEnded {
+		p.strictUntil, b.offered = p.now, 0
+	}
 }

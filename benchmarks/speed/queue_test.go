@@ -125,11 +125,11 @@ func warm[T any](tb testing.TB, name string, s scenario, item T, source qdisc.Cl
 		step()
 	}
 	l.skip = skip
-	rounds := 4
+	rounds := 8
 	switch {
 	case name == "sfed":
 		rounds = 0 // each new flow costs it O(N)
-	case strings.HasPrefix(name, "faba"):
+	case s.overloaded && strings.HasPrefix(name, "faba"):
 		rounds = 64 // its buckets are deep
 	}
 	for range rounds * s.limit() / batch {

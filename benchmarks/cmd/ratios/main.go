@@ -2,7 +2,7 @@
 //
 //	go run ./benchmarks/cmd/ratios                  every case; it takes some minutes
 //	go run ./benchmarks/cmd/ratios -cases 100,churn  some of them
-//	go run ./benchmarks/cmd/ratios -docs            every case, and refresh docs/performance.md
+//	go run ./benchmarks/cmd/ratios -docs            every case, and refresh docs/evidence/performance.md
 package main
 
 import (
