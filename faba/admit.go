@@ -15,26 +15,36 @@ const heavy = math.MaxInt64
 // admit judges a packet that fits a queue without weights or a tree. It also returns the home of the packet's flow.
 func (p *policer) admit(key uint64, size int, tos qdisc.TOS) (verdict qdisc.Verdict, load int64, home int) {
 	at := p.locate(key)
-	b := &p.slots[at.home]
+	slot := at.home
 	if p.large {
 		p.prefetch(at)
 	}
-	if b.tag != at.tag {
-		b = &p.slots[max(p.find(at), at.home)]
+	if p.slots[slot].tag != at.tag {
+		slot = p.find(at)
 	}
-	if b.tag == at.tag && b.state == established|active { // the commonest case under overload
+	switch b := &p.slots[max(slot, 0)]; {
+	case slot >= 0 && p.calm && b.state&established != 0 && !p.above(p.short):
+		p.noteCalm(b)
+		load = 1
+	case slot >= 0 && b.state == established|active: // the commonest case under overload
 		verdict, load = p.draw(b, &p.root.groups[established], 1, p.cost(size), tos)
-	} else {
-		verdict, load = p.arrive(at, member{weight: 1}, p.cost(size), tos)
+	default:
+		verdict, load = p.arrive(at, slot, member{weight: 1}, p.cost(size), tos)
 	}
 	return verdict, load, at.home
 }
 
-// arrive judges a packet that fits the queue, and if it accepts it, takes its tokens.
-func (p *policer) arrive(at address, m member, cost int64, tos qdisc.TOS) (verdict qdisc.Verdict, load int64) {
-	slot := p.find(at)
-	if p.calm = p.calm && !p.above(p.idle) && (!p.express || p.queue.Len() == 0); p.calm {
-		p.note(at, slot, m, cost)
+// arrive judges any packet that fits the queue, and if it accepts it, takes its tokens. The slot is -1 if the
+// packet's flow is unknown.
+func (p *policer) arrive(at address, slot int, m member, cost int64, tos qdisc.TOS) (verdict qdisc.Verdict, load int64) {
+	if p.calm = p.calm && !p.above(p.short); p.calm {
+		// The flow is only remembered, so that it is not new when an overload begins.
+		if slot < 0 {
+			slot = p.add(at, m, true)
+		} else {
+			p.graduates(slot, m, cost)
+		}
+		p.noteCalm(&p.slots[slot])
 		return qdisc.Queued, cost
 	}
 	if slot >= 0 && p.slots[slot].state&active != 0 {
@@ -75,16 +85,11 @@ func (p *policer) arrive(at address, m member, cost int64, tos qdisc.TOS) (verdi
 	return verdict, load
 }
 
-// note remembers a flow that sends while the link keeps up, so that it is not new when an overload begins.
-func (p *policer) note(at address, slot int, m member, cost int64) {
+// noteCalm counts a packet that is accepted while the link keeps up.
+func (p *policer) noteCalm(b *bucket) {
 	p.probation.now++
-	if slot < 0 {
-		p.add(at, m, true)
-		return
-	}
-	b := &p.slots[slot]
 	b.overrun, b.warned = max(b.overrun, 1)-1, false
-	if b.state == established || p.graduates(slot, m, cost) {
+	if b.state == established {
 		b.stamp, b.offered = p.probation.stamp(), 0
 	}
 }
@@ -103,7 +108,7 @@ func (p *policer) graduates(slot int, m member, cost int64) bool {
 	return b.state&established != 0
 }
 
-// arriveFirst judges a packet of a flow that has had none accepted. The slot is -1 if the flow is unknown.
+// arriveFirst judges a packet of a flow that has had none accepted.
 func (p *policer) arriveFirst(c *class, at address, slot int, m member, cost int64) (verdict qdisc.Verdict, load int64) {
 	c.groups[fresh].excess += cost
 	most, load := c.burst, cost

@@ -17,6 +17,7 @@ type backlog struct {
 	perByte, least int64
 	framed         bool
 
+	short   threshold // up to here the link keeps up, and no tokens need be taken
 	idle    threshold // up to here nothing is dropped
 	long    threshold // above this, floods lose what they have saved
 	crowded threshold // above this, all buckets shrink
@@ -58,16 +59,23 @@ func (b *backlog) above(t threshold) bool {
 }
 
 // resize sets the lengths for a number of active flows, and for the tokens that Target stands for.
-func (b *backlog) resize(flows int, target float64) {
+func (b *backlog) resize(flows int, target float64, express bool) {
 	if n := b.queue.Len(); n > 0 {
 		b.packet = float64(b.queued()) / float64(n)
 	}
 	each := 1 / float64(max(flows, 1))
+	unnoticed := 0.0 // a backlog that light flows need not pass, since it adds little to their delay
+	if !math.IsInf(target, 1) {
+		unnoticed = idleShare / 2 * target
+	}
 	target = finite.Max(target, 2*b.packet) // a slow link needs two packets to stay busy
 	b.room = b.queue.Room() * float64(b.scale)
 	b.aim = finite.Min(aimShare*b.room*(1+each), target)
 	b.depth = finite.Min(depthBuffers*b.room, depthTargets*target)
 	b.idle = b.threshold(idleShare*b.aim, idleShare*aimShare)
+	if b.short = b.idle; express && unnoticed < idleShare*b.aim {
+		b.short = b.threshold(unnoticed, idleShare*aimShare)
+	}
 
 	// Pulses of twice the aim wait the aim on average. Among very few flows they may be longer, to use the link.
 	long := b.threshold(finite.Max(2*b.aim, burstShare*b.depth*each), crowdedShare)

@@ -154,8 +154,9 @@ func (s *buckets) move(slot int, weight int32, age uint8) {
 }
 
 // sweep goes on round the active buckets of one age and retires those that are full, whose overflow then goes to
-// the others. It keeps ahead of the packets that activate buckets, and soon stops if none is full.
-func (s *buckets) sweep(age uint8) {
+// the others. It keeps ahead of the packets that activate buckets, and soon stops if none is full. A bucket must
+// have overflowed by slack tokens, which spares those that are about to be used again.
+func (s *buckets) sweep(age uint8, slack int64) {
 	list := &s.active.lists[age]
 	misses := list.added + 2
 	list.added = 0
@@ -164,7 +165,7 @@ func (s *buckets) sweep(age uint8) {
 		if s.members != nil {
 			s.classes.settle(s.members[slot].leaf)
 		}
-		if s.lack(slot) > 0 {
+		if s.lack(slot) > -slack {
 			misses--
 			continue
 		}

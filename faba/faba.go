@@ -92,7 +92,7 @@ func (q *Queue[T]) judge(meta qdisc.Meta) (verdict qdisc.Verdict, load int64, ho
 	default:
 		at := q.policer.locate(flow.Key)
 		home = at.home
-		verdict, load = q.policer.arrive(at, member{flow.Leaf, flow.Weight}, q.policer.cost(meta.Size), meta.TOS)
+		verdict, load = q.policer.arrive(at, q.policer.find(at), member{flow.Leaf, flow.Weight}, q.policer.cost(meta.Size), meta.TOS)
 	}
 	return verdict, load, home
 }

@@ -21,7 +21,7 @@ type policer struct {
 	buckets
 	root *class
 
-	calm    bool    // every bucket is full, and while the queue stays short no packet draws on one
+	calm    bool    // no tokens are withheld, and while the queue stays short no packet takes any
 	savings float64 // the tokens that a light flow may save up
 
 	// A refill is due when a lot of tokens has come back. Those of packets that were shed count too.
@@ -58,7 +58,7 @@ func (p *policer) depart(cost int64) bool {
 func (p *policer) refill() {
 	returned, queued := p.lot-p.due, p.queued()
 	retimed := p.meter.record(returned-p.shed, queued, p.queue.Len())
-	if !p.calm {
+	if !p.calm || p.active.len() > 0 || p.root.lack() > 0 {
 		pace := finite.Max(1-gain*(float64(queued)/p.aim-1), 0.5)
 		if p.above(p.crowded) {
 			pace = finite.Max(pace-p.crowding(), 0)
@@ -67,14 +67,16 @@ func (p *policer) refill() {
 		if queued == 0 { // nobody wants the link, so debts fade
 			amount += lacking / releaseParts
 		}
-		if p.express || p.above(p.idle) { // the tokens of queued packets have not come back yet
-			lacking -= queued
+		var slack int64
+		if p.above(p.short) {
+			lacking -= queued // the tokens of queued packets have not come back yet
+			slack = int64(p.packet)
 		}
 		p.classes.refill(max(min(amount, lacking), 0), returned, min(1+int(float64(returned)/p.packet), refillPackets))
-		p.sweep(fresh)
-		p.sweep(established)
+		p.sweep(fresh, 0)
+		p.sweep(established, slack)
 		p.queue.SetFlows(p.active.len())
-		p.calm, retimed = p.active.len() == 0 && p.root.lack() == 0, true
+		p.calm, retimed = slack == 0 && p.root.lack() <= queued, true
 	}
 	if retimed {
 		p.retune(queued)
@@ -84,7 +86,7 @@ func (p *policer) refill() {
 
 // retune works out all that depends on the link's speed, the backlog and the number of flows.
 func (p *policer) retune(queued int64) {
-	p.resize(p.active.len(), p.meter.backlog)
+	p.resize(p.active.len(), p.meter.backlog, p.express)
 	p.probation.resize(p.depth / p.packet)
 	p.lot = int64(finite.Min(idleShare*p.aim, refillPackets*p.packet))
 

@@ -52,6 +52,9 @@ func (t *table) idlest(home int, now, probation uint32) int {
 	for i := home; i < home+window; i++ {
 		b := &t.slots[i]
 		idle := int64(now - b.stamp)
+		if b.state == fresh && b.offered <= lightSpacing && idle > 2*minProbation { // one packet, and then no more
+			return i
+		}
 		if b.state&established == 0 {
 			// Take the mean gap between its packets, many times over, so that churn replaces churn.
 			idle = idle * lightSpacing * lightSpacing >> bits.Len16(b.offered/2)
