@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/internal/soaktest"
 )
 
 // load overloads a queue with a flood, modest flows and one-packet flows, on a clock of its own.
@@ -133,9 +134,8 @@ func testAllocations(t *testing.T, s Subject) {
 }
 
 func testGoroutines(t *testing.T, s Subject) {
-	before := runtime.NumGoroutine()
+	soaktest.CheckGoroutines(t)
 	newLoad(t, s, Options{Limit: 64}).run(1000, sameItem())
-	assert.LessOrEqual(t, runtime.NumGoroutine(), before)
 }
 
 func testConcurrentStats(t *testing.T, s Subject) {

@@ -7,11 +7,9 @@ package soaktest
 import (
 	"os"
 	"runtime"
-	"runtime/pprof"
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 )
 
 const (
@@ -19,7 +17,6 @@ const (
 
 	heapSamples = 10
 	heapSlack   = 1 << 20 // the runtime's own caches, such as of finished goroutines, grow by less
-	exitTime    = 5 * time.Second
 )
 
 // Length returns the number that a soak test multiplies its work by: QDISC_SOAK, or 1 if that is not set.
@@ -34,30 +31,6 @@ func Length(tb testing.TB) int {
 		tb.Fatalf("%s is %q, want a whole number from 1", lengthVariable, text)
 	}
 	return n
-}
-
-// CheckGoroutines fails the test if, after its cleanups, more goroutines remain than there are now. Call it
-// first, so that its check comes last.
-func CheckGoroutines(tb testing.TB) {
-	tb.Helper()
-	before := runtime.NumGoroutine()
-	tb.Cleanup(func() {
-		if stacks := leaked(before, exitTime); stacks != "" {
-			tb.Errorf("there were %d goroutines before the test, and now:\n%s", before, stacks)
-		}
-	})
-}
-
-// leaked waits for the goroutines to fall to a number, and returns their stacks if they do not.
-func leaked(want int, patience time.Duration) string {
-	for start := time.Now(); runtime.NumGoroutine() > want; time.Sleep(time.Millisecond) {
-		if time.Since(start) > patience {
-			var stacks strings.Builder
-			_ = pprof.Lookup("goroutine").WriteTo(&stacks, 1) // A Builder does not fail.
-			return stacks.String()
-		}
-	}
-	return ""
 }
 
 // FlatHeap calls round n times, or until the test has failed. It weighs the live heap after each tenth of

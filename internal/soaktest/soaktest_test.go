@@ -2,7 +2,6 @@ package soaktest
 
 import (
 	"fmt"
-	"runtime"
 	"testing"
 	"time"
 
@@ -34,10 +33,13 @@ func TestLength(t *testing.T) {
 
 func TestLeakedGoroutineIsShown(t *testing.T) {
 	CheckGoroutines(t)
-	before, stop := runtime.NumGoroutine(), make(chan struct{})
+	stopEarlier, stop := make(chan struct{}), make(chan struct{})
 	defer close(stop)
+	go func() { <-stopEarlier }()
+	before := goroutines()
+	close(stopEarlier) // One that ends must not hide one that starts.
 	go func() { <-stop }()
-	assert.Contains(t, leaked(before, time.Millisecond), "TestLeakedGoroutineIsShown.func")
+	assert.Contains(t, leaked(before, time.Millisecond), "TestLeakedGoroutineIsShown")
 }
 
 func TestFlatHeap(t *testing.T) {
