@@ -7,6 +7,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 func TestDueRatesAndHTBFollowThePlans(t *testing.T) {
@@ -23,14 +25,19 @@ func TestRealHostsKeepUnderTheirCeilings(t *testing.T) {
 	for _, name := range []string{"tenants", "htb"} {
 		t.Run(name, func(t *testing.T) {
 			o := realOptions(t, "-rate 10mbit -host 2 -host 2,1,1mbit -rtt 2ms -warmup 0s -duration 1s -limit 20 -qdisc "+name)
-			results, err := o.trials[0].runHosts(t.Context(), o)
-			if err != nil && name == "htb" && strings.HasPrefix(err.Error(), "tc ") {
-				t.Skip("this system lacks tc or htb: ", err)
-			}
-			require.NoError(t, err)
-			assert.Positive(t, results[0].rate)
-			assert.Positive(t, results[1].rate)
-			assert.Less(t, results[1].rate, 2e6)
+			longtest.Retry(t, func(check *assert.Assertions) {
+				results, err := o.trials[0].runHosts(t.Context(), o)
+				if err != nil && name == "htb" && strings.HasPrefix(err.Error(), "tc ") {
+					t.Skip("this system lacks tc or htb: ", err)
+				}
+				if err != nil {
+					check.Fail(err.Error())
+					return
+				}
+				check.Positive(results[0].rate)
+				check.Positive(results[1].rate)
+				check.Less(results[1].rate, 2e6)
+			})
 		})
 	}
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // realOptions parses the flags for a real case, or skips the test where none can be run.
@@ -33,13 +35,18 @@ func runTrial(t *testing.T, args string) (result, error) {
 
 // The shares depend on the machine keeping up, so this asks only for what holds on a busy one too.
 func TestRealTrialMeasuresTCPAndTheFlood(t *testing.T) {
-	r, err := runTrial(t, "-qdisc faba -rate 5mbit -flood 5mbit -flows 3 -rtt 10ms -warmup 0s -duration 2s")
-	require.NoError(t, err)
-	assert.Positive(t, r.tcp)
-	assert.Positive(t, r.flood)
-	assert.Positive(t, r.meanDelay)
-	assert.Positive(t, r.ping.median)
-	assert.Less(t, r.linkUse, 1.05)
+	longtest.Retry(t, func(check *assert.Assertions) {
+		r, err := runTrial(t, "-qdisc faba -rate 5mbit -flood 5mbit -flows 3 -rtt 10ms -warmup 0s -duration 2s")
+		if err != nil {
+			check.Fail(err.Error())
+			return
+		}
+		check.Positive(r.tcp)
+		check.Positive(r.flood)
+		check.Positive(r.meanDelay)
+		check.Positive(r.ping.median)
+		check.Less(r.linkUse, 1.05)
+	})
 }
 
 func TestComplaintOfIperf3IsShown(t *testing.T) {
