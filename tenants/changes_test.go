@@ -15,6 +15,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/shaper"
 	"github.com/qdisc/qdisc/tenants"
 )
@@ -41,6 +42,7 @@ func fairRates(link qdisc.Rate, plans []tenants.Plan) []float64 {
 
 // Whatever came before, each stretch of floods is shared by the plans in force, from the moment that they are set.
 func TestPropertyRatesFollowPlansAtOnce(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	const rate, stretch = 20 * mbit, 500 * ms
 	for seed := range uint64(5) {
 		r := rand.New(rand.NewPCG(seed, 1))

@@ -14,6 +14,7 @@ import (
 	"github.com/qdisc/qdisc/delay"
 	"github.com/qdisc/qdisc/fifo"
 	"github.com/qdisc/qdisc/hierarchy"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/tenants"
 )
 
@@ -26,6 +27,7 @@ func scrapeOne(t *testing.T, source qdiscprom.Source, cfg qdiscprom.Config) (tex
 }
 
 func TestTenantsSeriesAreBounded(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	inner, err := tenants.New[delay.Item[int]](tenants.Config{})
 	require.NoError(t, err)
 	require.NoError(t, inner.SetPlan(499, tenants.Plan{Weight: 2}))
@@ -49,6 +51,7 @@ func TestTenantsSeriesAreBounded(t *testing.T) {
 }
 
 func TestFixedClassesAreAllExported(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	tree := make([]hierarchy.Node, 120)
 	for i := range tree {
 		tree[i].Class = uint32(i)

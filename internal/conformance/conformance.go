@@ -66,7 +66,8 @@ type Subject struct {
 	Audit func(Queue) error
 }
 
-// Run tests every promise, each in a subtest.
+// Run tests every promise, each in a subtest. The long ones, which have one goroutine, are skipped under the race
+// detector.
 func Run(t *testing.T, s Subject) {
 	t.Helper()
 	for _, promise := range []struct {

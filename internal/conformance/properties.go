@@ -7,11 +7,14 @@ import (
 	"github.com/leanovate/gopter"
 	"github.com/leanovate/gopter/gen"
 	"github.com/leanovate/gopter/prop"
+
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // forAllScripts checks a property on seeded random scripts, and shrinks one that fails.
 func forAllScripts(t *testing.T, runs int, property func(Script) error) {
 	t.Helper()
+	longtest.SkipUnderRace(t)
 	parameters := gopter.DefaultTestParametersWithSeed(1)
 	parameters.MinSuccessfulTests = runs
 	parameters.MaxShrinkCount = 100

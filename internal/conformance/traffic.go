@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 func testEmptyPackets(t *testing.T, s Subject) {
@@ -75,6 +76,7 @@ func crowd(t *testing.T, s Subject, o Options) (marks int) {
 // testMarks tries two kinds of overload, since a discipline may meet one of them with drops alone: CHOKe's
 // matches hold a lone flood under the length at which marks begin.
 func testMarks(t *testing.T, s Subject) {
+	longtest.SkipUnderRace(t)
 	o := Options{Limit: 200, ECN: true, Seed: 1}
 	_, alone := flood(t, s, o)
 	spread := crowd(t, s, o)
@@ -82,6 +84,7 @@ func testMarks(t *testing.T, s Subject) {
 }
 
 func testFlood(t *testing.T, s Subject) {
+	longtest.SkipUnderRace(t)
 	if !s.Fair {
 		t.Skip("the discipline does not promise shares")
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/fair"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 func capped(rate qdisc.Rate) (*fair.Scheduler[int], *fair.Tenant[int]) {
@@ -21,6 +22,7 @@ func capped(rate qdisc.Rate) (*fair.Scheduler[int], *fair.Tenant[int]) {
 }
 
 func TestCeilingHoldsWithLateTimers(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, rate := range []qdisc.Rate{1, 64 * qdisc.Kbit, 7 * qdisc.Mbit, 10 * qdisc.Gbit} {
 		s, tenant := capped(rate)
 		var now time.Duration
@@ -66,6 +68,7 @@ func TestPauseEarnsLittleUnlessWithinGrace(t *testing.T) {
 }
 
 func TestParkedExactlyWhileInDebt(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	r := rand.New(rand.NewPCG(1, 1))
 	var s fair.Scheduler[int]
 	var now time.Duration

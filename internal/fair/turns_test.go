@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc/internal/fair"
+	"github.com/qdisc/qdisc/internal/longtest"
 )
 
 // waiting adds a node of each weight. A node's owner is its index.
@@ -23,6 +24,7 @@ func waiting(turns *fair.Turns[int], weights ...int) []fair.Node[int] {
 }
 
 func TestSharesFollowWeights(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for name, c := range map[string]struct {
 		quantum int32
 		weights []int
@@ -54,6 +56,7 @@ func TestSharesFollowWeights(t *testing.T) {
 
 // Without a quantum or credit, the first node is always one that is least ahead, whatever was done before.
 func TestExactOrder(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	r := rand.New(rand.NewPCG(1, 1))
 	var turns fair.Turns[int]
 	nodes := waiting(&turns, slices.Repeat([]int{1}, 20)...)
