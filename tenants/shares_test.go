@@ -10,6 +10,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/longtest"
 	"github.com/qdisc/qdisc/tenants"
 )
 
@@ -47,6 +48,7 @@ func timeFor(packets float64, rate qdisc.Rate) time.Duration {
 }
 
 func TestSharesAndCeilingsAgainstFloods(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, unit := range []qdisc.Rate{64 * kbit, mbit, 100 * mbit, 10 * qdisc.Gbit} {
 		for _, scale := range []int{1, 100_000} {
 			t.Run(fmt.Sprint(unit, " weights times ", scale), func(t *testing.T) {
@@ -102,6 +104,7 @@ func TestCallBesideItsOwnTenantsFlood(t *testing.T) {
 }
 
 func TestNoFloodCostsALightTenant(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	const rate = 10 * mbit
 	churn := source(1, 3*rate, 500, 0)
 	churn.Churn = true
