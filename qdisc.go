@@ -1,11 +1,17 @@
-// Package qdisc is the contract that all of this module's queue disciplines keep.
+// Package qdisc defines the interface and the types that all of this module's queue disciplines share.
 //
-// A queue discipline decides which items a congested link accepts, which it drops or marks, and in what
-// order they leave. Each one lives in a package of its own; start with [github.com/qdisc/qdisc/faba].
+// A queue discipline decides which items a congested link accepts, which it drops or marks, and in what order they
+// leave. Each discipline has a package of its own. Where to start depends on the job:
 //
-// A discipline acts only where the queue forms. Writes to a UDP socket or a TUN device hardly ever block,
-// so a forwarder has to pace itself just under its real bottleneck. Package
-// [github.com/qdisc/qdisc/shaper] does that, and makes any discipline safe for goroutines.
+//   - Packets: [github.com/qdisc/qdisc/faba], with its ForPackets settings.
+//   - Packets of customers who have weights and rate caps: [github.com/qdisc/qdisc/tenants].
+//   - TCP streams: [github.com/qdisc/qdisc/adapters/stream].
+//   - HTTP requests: [github.com/qdisc/qdisc/adapters/httpqueue].
+//   - gRPC calls and jobs: [github.com/qdisc/qdisc/adapters/fairsem].
+//
+// A discipline acts only where the queue forms. Writes to a UDP socket or a TUN device hardly ever block, so a
+// forwarder has to pace itself just under its real bottleneck. Package [github.com/qdisc/qdisc/shaper] does
+// that, and makes any discipline safe for concurrent use.
 package qdisc
 
 const (
@@ -40,11 +46,11 @@ type Meta struct {
 // An accepted item comes back exactly once: from Dequeue, from Drop, or through the OnEvict function. After
 // that the queue holds no reference to it. The items of one flow and class leave in the order they came.
 //
-// One goroutine at a time may use a Discipline, and it starts none; only Stats may be called concurrently.
-// All memory is taken by the constructor. No method allocates, and each takes amortized constant time
-// unless its package says otherwise.
+// One goroutine at a time may use a Discipline, and it starts none; only Stats may be called concurrently. The
+// constructor allocates all memory. No method allocates, and each takes amortized constant time unless its package
+// says otherwise.
 type Discipline[T any] interface {
-	// Enqueue offers an item. If the verdict is not [Verdict.Accepted], the item stays the caller's.
+	// Enqueue offers an item. If the verdict is not [Verdict.Accepted], the caller still owns the item.
 	Enqueue(item T, meta Meta) Verdict
 
 	// Dequeue removes the next item to send. If the discipline marked it, meta.TOS carries CE. It fails
@@ -52,14 +58,14 @@ type Discipline[T any] interface {
 	// [Throttler], which also fails while it holds all its items back.
 	Dequeue() (item T, meta Meta, ok bool)
 
-	// Drop gives up the item that the discipline would miss least, for a caller that is short of memory.
-	// That is the oldest, unless the discipline knows better. The item counts as evicted with the verdict
-	// [Shed], and does not go to the OnEvict function. Drop fails only if the queue is empty.
+	// Drop removes one item without sending it, for a caller that is short of memory. The discipline picks the item:
+	// the oldest, unless its package says otherwise. The item counts as evicted with the verdict [Shed], and does not
+	// go to the OnEvict function. Drop fails only if the queue is empty.
 	Drop() (item T, meta Meta, ok bool)
 
-	// OnEvict sets the function that receives the items that the discipline discards after it has accepted
-	// them; nil lets them go unseen. The function runs inside Enqueue or Dequeue, and must not call back
-	// into the queue.
+	// OnEvict sets the function that receives the items that the discipline discards after it has accepted them; with
+	// nil, they are discarded silently. The function runs inside Enqueue or Dequeue, and must not call back into the
+	// queue.
 	OnEvict(func(item T, meta Meta, why Verdict))
 
 	// Len returns the number of items held.

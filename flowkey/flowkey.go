@@ -1,19 +1,18 @@
 // Package flowkey turns IP packets, addresses and names into the flow numbers that a discipline shares a
 // link among, and writes a discipline's ECN marks back into packets.
 //
-// The choice of [Grouping] is the choice of who gets a share. By [FiveTuple], a host that opens a hundred
-// connections gets a hundred shares; by [Source] it gets one. Where senders are not trusted, group by what
-// they cannot multiply for free. For IPv6 that is a prefix, since one subscriber holds a /64 or more.
+// The choice of [Grouping] is the choice of who gets a share. By [FiveTuple], a host that opens a hundred connections
+// gets a hundred shares; by [Source] it gets one. Where senders are not trusted, group by something that they cannot
+// cheaply get more of. For IPv6 that is a prefix, since one subscriber holds a /64 or more.
 //
 // To share a link among hosts and also among each host's connections, keep the 5-tuple, set Config.ClassBy, and
 // use the discipline in package tenants.
 //
 // # Collisions
 //
-// Keys are 64-bit xxHash (XXH64) values under a secret that comes from Config.Seed. Two flows with one key
-// share one share. By chance that hardly happens: among a million flows at once, the odds of any such pair
-// are about 1 in 37 million. But XXH64 is not a MAC, and nothing is proven against a sender who picks its
-// input:
+// Keys are 64-bit xxHash (XXH64) values under a secret that comes from Config.Seed. Two flows with the same key split
+// one share. By chance that hardly happens: among a million flows at once, the odds of any such pair are about 1 in
+// 37 million. But XXH64 is not a MAC, and nothing is proven against a sender who picks its input:
 //
 //   - [Hasher.String] and [Hasher.Bytes] are plain seeded XXH64, which has collisions that hold under every
 //     seed. Whoever can choose 16 bytes of a name can build a second name with the same key. Hash names

@@ -36,15 +36,15 @@ type Config struct {
 	// It should cover most flows' round trips. The default is 100 ms.
 	Interval time.Duration
 
-	// MaxFlows is the number of queues, at 64 bytes each, up to qdisc.MaxLimit. The default is 1,024. Flows
-	// that hash to the same queue split one share; with n flows, that befalls about n/MaxFlows of them.
+	// MaxFlows is the number of queues, at 64 bytes each, up to qdisc.MaxLimit. The default is 1,024. Flows that hash
+	// to the same queue split one share; with n flows, that happens to a fraction of about n/MaxFlows.
 	MaxFlows int
 
 	// Quantum is the bytes that a queue may send in one turn, from 20 to qdisc.MaxSize. The default is 1,514.
 	Quantum int
 
-	// DropBatch is the most packets that an overflow takes from the fattest queue in one go, up to
-	// qdisc.MaxLimit. The default is 64. Finding that queue is cheap here, so 1 costs no more a packet.
+	// DropBatch is the most packets that one overflow drops from the longest queue, up to qdisc.MaxLimit. The default
+	// is 64. That queue is found in constant time, so a DropBatch of 1 costs no more per packet.
 	DropBatch int
 
 	// CEThreshold, if set, also marks every ECN-capable packet that has waited longer than this, up to an

@@ -1,10 +1,10 @@
 // Package fqcodel is FQ-CoDel (RFC 8290): flows are hashed to queues that take turns on the link, a flow
 // that has not built a queue goes first, and CoDel (RFC 8289) keeps each queue's delay near a target.
 //
-// Choose it when delay matters most. A sparse flow, such as a call or a DNS query, passes the others'
-// backlog, which no discipline with a single FIFO can offer. In return it reorders packets between flows,
-// reads the clock on every call (see [qdisc.BatchClock]), and makes flows that hash alike split a share.
-// With MaxFlows set to 1 it is plain CoDel.
+// Choose it when delay matters most. A sparse flow, such as a call or a DNS query, passes the others' backlog, and
+// each bulk flow waits only behind its own packets. In return it reorders packets between flows, reads the clock on
+// every call (see [qdisc.BatchClock]), and makes flows that hash alike split a share. With MaxFlows set to 1 it is
+// plain CoDel.
 //
 // Packets that CoDel drops, as [qdisc.Stale], and those that an overflow drops, as [qdisc.Full], had been
 // accepted: they go to the OnEvict function.
@@ -12,15 +12,16 @@
 // # Departures from the RFCs
 //
 //   - ECN is off unless set, as in every discipline of this module.
-//   - On overflow, room is made before the packet is added, so that the limits are exact. The packet counts
-//     toward its own queue's size, and is refused if it alone would be the fattest queue.
-//   - The fattest queue is found in constant time and not by a scan, so the one chosen may be up to a
-//     sixteenth smaller than the very fattest. It loses half its bytes, as in Linux, where the RFC says half
-//     its packets.
+//   - On overflow, room is made before the packet is added, so that the limits are exact. The packet counts toward
+//     its own queue's size, and is refused if it alone would be the longest queue.
+//   - The longest queue, in bytes, is found in constant time and not by a scan, so the one chosen may be up to a
+//     sixteenth smaller than the very longest. It loses half its bytes, as in Linux, where the RFC says half its
+//     packets.
 //   - CoDel never drops when less than an MTU would remain. The MTU is the largest packet seen, but at most
 //     1,514 bytes, so that one huge item does not switch CoDel off; a single packet counts as less.
-//   - When a packet leaves its queue more than eight quanta in debt, the next round gives every old queue
-//     that debt in place of a quantum. Shares stay equal, and the work for a packet does not grow with its size.
+//   - If a large packet takes its queue's deficit below minus eight quanta, the next round credits every old queue
+//     with that amount in place of one quantum. Shares stay equal, and the work for a packet does not grow with its
+//     size.
 //   - A packet counts as at least 20 bytes, so that empty ones are not free.
 package fqcodel
 
@@ -49,7 +50,7 @@ type Queue[T any] struct {
 	pool     flowqueue.Pool[T, time.Duration] // a packet's note is the time it arrived
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
 
 // New returns an empty queue, or an error that names the field of cfg that is out of range.
@@ -70,7 +71,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		return q.pool.Refuse(meta.Size, qdisc.BadSize)
@@ -93,8 +94,8 @@ func (q *Queue[T]) classify(flow uint64) flowqueue.ID {
 	return flowqueue.ID(index + 1)
 }
 
-// makeRoom drops batches from the head of the fattest queue until a packet for queue id fits (RFC 8290,
-// section 4.1). It reports false if the packet itself has to go.
+// makeRoom drops batches from the head of the longest queue until a packet for queue id fits (RFC 8290, section 4.1).
+// It reports false if the packet itself has to go.
 func (q *Queue[T]) makeRoom(id flowqueue.ID, size int) bool {
 	if !q.pool.FitsAlone(size) {
 		return false
@@ -170,8 +171,7 @@ func (q *Queue[T]) nearlyEmptyWithout(size int) bool {
 	return q.pool.Len()-1 <= 1 || q.pool.WireBytes()-int64(size) < int64(q.mtu)
 }
 
-// Drop gives up the oldest item of the fattest queue, which counts as evicted. It fails only if the queue
-// is empty.
+// Drop removes the oldest item of the longest queue, which counts as evicted. It fails only if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if q.pool.Len() == 0 {
 		return item, meta, false

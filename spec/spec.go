@@ -27,8 +27,8 @@ import (
 // A *Spec is a [flag.Value], and it reads and writes as text in JSON and the like. The zero value names no
 // discipline.
 type Spec struct {
-	// Clock goes to the disciplines that read a clock; nil is the system's. It is no part of the text, and
-	// Set and UnmarshalText leave it as it is.
+	// Clock goes to the disciplines that read a clock; nil is the system's. It is not part of the text, and Set and
+	// UnmarshalText leave it as it is.
 	Clock qdisc.Clock
 
 	line string
@@ -43,8 +43,7 @@ func New[T any](line string) (qdisc.Discipline[T], error) {
 	return Build[T](s)
 }
 
-// Parse checks a line's words and the form of their values. Whether a value is in range is for [Build] to
-// find, as that is the discipline's own business.
+// Parse checks a line's words and the form of their values. It does not check that values are in range: [Build] does.
 func Parse(line string) (Spec, error) {
 	_, tidy, err := parse(line)
 	return Spec{line: tidy}, err

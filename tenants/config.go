@@ -35,8 +35,8 @@ type Config struct {
 	// Clock is read once by each Enqueue, Dequeue and RetryAfter; nil is the system's.
 	Clock qdisc.Clock
 
-	// Target is the standing delay that CoDel accepts, less than Interval. The default is a twentieth of
-	// Interval: 5 ms. It is raised for a tenant that has a low ceiling, or that drops keep from its share.
+	// Target is the standing delay that CoDel accepts, less than Interval. The default is a twentieth of Interval:
+	// 5 ms. It is raised for a tenant that has a low ceiling, or that falls below its share because of CoDel's drops.
 	Target time.Duration
 
 	// Interval is how long the delay must stay above Target before the first drop, from 1 µs to an hour.
@@ -44,7 +44,8 @@ type Config struct {
 	Interval time.Duration
 
 	// MaxFlows is the number of queues that each tenant's flows are hashed to, up to qdisc.MaxLimit. The default is
-	// 1,024. Flows that hash to the same queue split one share. Queues come from the pool, so more take no memory.
+	// 1,024. Flows that hash to the same queue split one share. Queues come from a shared pool, so raising it takes
+	// no more memory.
 	MaxFlows int
 }
 

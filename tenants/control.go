@@ -14,8 +14,8 @@ const maxTargetSteps = 9
 // targetTuner finds the lowest CoDel target at which a tenant keeps its share.
 //
 // After a drop, a lone TCP flow cuts its window by more than 5 ms of queue can cover. Its tenant runs empty, and
-// other tenants take up to a fifth of its share. So the target rises by a step when that follows a drop or a mark, and
-// falls by a step at each one that the tenant has come to without running empty.
+// other tenants take up to a fifth of its share. So the target rises by a step when the tenant runs empty after a
+// drop or a mark. It falls by a step at each drop or mark if the tenant has not run empty since the previous one.
 type targetTuner struct {
 	steps    uint8
 	signaled bool // CoDel has dropped or marked since the tenant was last empty

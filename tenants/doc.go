@@ -11,24 +11,25 @@
 // # Ceilings
 //
 // A ceiling delays packets, so Dequeue may fail while Len is positive. The shaper and the adapters handle that; a
-// program that calls Dequeue itself follows [qdisc.Throttler]. A packet is paid for after it leaves, so none is too
-// large to leave. An idle tenant saves up 1 ms of its ceiling, and at most 64 KiB. Time lost while packets wait, to a
-// late timer or to other tenants, is made up to 25 ms or two full packets.
+// program that calls Dequeue itself follows [qdisc.Throttler]. A packet counts against the ceiling after it leaves,
+// so none is too large to pass. An idle tenant may burst for 1 ms at its ceiling, capped at 64 KiB. A tenant whose
+// packets were held up, by a late timer or by other tenants, catches up on as much as 25 ms or two full packets.
 //
 // # A full queue
 //
 // All tenants share one pool of packets. When it is full, the tenant that holds the most for its weight loses the
-// oldest packet of its longest flow, with the verdict [qdisc.Full]. What a tenant holds is its part of Limit or of
-// LimitBytes, whichever is greater, not counting one packet. That counts up to 64 times over if the tenant's ceiling
-// needs that many Intervals to send it. A tenant that is waiting for its ceiling may fill only half of the pool.
+// oldest packet of its longest flow, with the verdict [qdisc.Full]. A tenant's backlog is measured as a fraction of
+// Limit or of LimitBytes, whichever is greater, leaving out one packet. If sending that backlog at the tenant's
+// ceiling would take several Intervals, it is multiplied by their number, up to 64. A tenant that is waiting for its
+// ceiling may fill only half of the pool.
 //
 // # A full table
 //
-// When a new tenant finds MaxTenants others, one that is idle, has no plan and owes nothing to its ceiling is
-// forgotten, with its counters. If there is none, the newcomer's packets go to an overflow tenant, which has one
-// Default plan for all the classes in it, and no ClassStats. Once the class has a place, each of its flows moves there
-// with its next packet. A class with a plan always gets a place: if need be, a busy tenant without a plan moves to the
-// overflow tenant.
+// When a new tenant finds MaxTenants others, the queue forgets one that is idle, has no plan and is not ahead of its
+// ceiling, along with its counters. If there is none, the newcomer's packets go to an overflow tenant, which has one
+// Default plan for all the classes in it, and no ClassStats. Once the class has a place, each of its flows moves
+// there with its next packet. A class with a plan always gets a place: if need be, a busy tenant without a plan moves
+// to the overflow tenant.
 //
 // # Departures from FQ-CoDel
 //

@@ -52,8 +52,8 @@ func (h *holdings) changed(t *tenant) {
 	}
 }
 
-// score is the measure by which a tenant that holds so much is picked to make room. It is 0 only for nothing. One
-// packet is free, since without it even the smallest share could not be served.
+// score ranks a tenant with the given backlog for eviction: the highest score loses a packet. It is 0 only for an
+// empty tenant. One packet is left out of the count, since even the smallest share needs one queued.
 func (s *state) score(t *tenant, packets int32, bytes int64) int64 {
 	if packets == 0 {
 		return 0
@@ -146,8 +146,8 @@ func (q *Queue[T]) shed(t *tenant, now time.Duration) {
 	}
 }
 
-// Drop gives up the packet that a full queue would drop, which counts as evicted. It ignores ceilings, and fails
-// only if the queue is empty.
+// Drop removes the packet that a full queue would drop, which counts as evicted. It ignores ceilings, and fails only
+// if the queue is empty.
 func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	if q.Len() == 0 {
 		return item, meta, false

@@ -42,7 +42,7 @@ type state struct {
 	sched       fair.Scheduler[*tenant]
 }
 
-// Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
+// This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
 var _ interface {
 	qdisc.Discipline[struct{}]
 	qdisc.Throttler
@@ -69,7 +69,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	return q, nil
 }
 
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
+// Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !ledger.ValidSize(meta.Size) {
 		if t := q.dir.find(meta.Class); t != nil {

@@ -8,7 +8,7 @@ import (
 	"github.com/qdisc/qdisc"
 )
 
-// What a ceiling lets a tenant save up. The first three are as in the shaper.
+// The bounds on a ceiling's burst. The first three are as in the shaper.
 const (
 	idleTime     = time.Millisecond
 	idleBytes    = 64 << 10
@@ -24,8 +24,8 @@ const (
 	longestDebt    = 1 << 61       // 73 years, which cannot overflow when added to a time
 )
 
-// Ceiling is a token bucket that runs a debt: work is paid for after it is done, and more may be done once the debt
-// is paid off. It is kept as the time at which that happens. The zero value is no ceiling.
+// Ceiling is a token bucket that can go negative. Work is charged after it is done, and more may be done once the
+// debt is paid off. The bucket is stored as the time at which that happens. The zero value is no ceiling.
 //
 // An idle tenant saves up 1 ms at its rate, and at most 64 KiB. One that has work waiting saves up 25 ms or two
 // full packets, whichever is more, and keeps that through a pause of up to 25 ms.

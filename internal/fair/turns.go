@@ -36,10 +36,10 @@ func (n *Node[V]) Waiting() bool { return n.next != nil }
 // (Goyal, Vin and Cheng), in which a node may run a quantum ahead of the virtual time, and fall a bounded credit
 // behind it.
 //
-// Nodes that are not yet due wait in a radix heap: in the list of the highest bit in which their start differs
-// from the present. When no node is due, the present moves on to the moment at which the lowest bit in use turns
-// over, and that list is examined. A node is thus examined once for each doubling of its charge over the quantum,
-// whatever the weights and the number of nodes. With equal weights this is deficit round robin.
+// Nodes that are not yet due wait in a radix heap: in the list of the highest bit in which their start differs from
+// the virtual time. When no node is due, the virtual time advances until the lowest bit that has a list flips, and
+// that list is examined. A node is thus examined once for each doubling of its charge over the quantum, whatever the
+// weights and the number of nodes. With equal weights this is deficit round robin.
 //
 // The zero value is ready, and serves in exact order of weighted service. It allocates 512 bytes the first time
 // that two nodes compete, unless [Turns.Reserve] or [Turns.UseLists] came first.

@@ -25,7 +25,7 @@ const (
 	Bytes
 )
 
-// maxChanged bounds the work that one call can inherit. It covers all of FQ-CoDel's default number of queues,
+// maxChanged bounds the deferred ranking that one call may have to do. It covers FQ-CoDel's default number of queues,
 // which are then never ranked unless the pool overflows.
 const maxChanged = 1024
 
