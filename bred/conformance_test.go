@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/qdisc/qdisc/bred"
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 func subject() conformance.Subject {

@@ -16,11 +16,11 @@ package choke
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/early"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/lottery"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/choke/internal/randomfifo"
+	"github.com/qdisc/qdisc/internal/algorithm/early"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 const (
@@ -69,7 +69,7 @@ type Queue[T any] struct {
 	curve      early.Curve
 	idle       early.IdleTimer
 	rand       random.Source
-	buf        lottery.FIFO[T]
+	buf        randomfifo.FIFO[T]
 }
 
 // This instantiation also lets the compiler inline the queue's helpers in the packages that use it.

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/conformance"
-	"github.com/qdisc/qdisc/internal/lottery"
+	"github.com/qdisc/qdisc/choke/internal/randomfifo"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 // trial offers a packet of flow 1 to a queue that holds own packets of that flow and others of another,
@@ -45,7 +45,7 @@ func (tr trial) run(t *testing.T) (verdicts map[qdisc.Verdict]float64, evicted f
 	for range offers {
 		verdicts[q.Enqueue(1, qdisc.Meta{Flow: 1, Size: tr.arrival, TOS: tr.tos})] += 1.0 / offers
 		if q.Len() > tr.own+tr.others {
-			q.buf.DiscardDrawn(lottery.Ticket(q.Len()), qdisc.OverShare) // the arrival, which took the last slot
+			q.buf.DiscardDrawn(randomfifo.Ticket(q.Len()), qdisc.OverShare) // the arrival, which took the last slot
 		}
 		missing := tr.own + tr.others - q.Len()
 		evicted += float64(missing) / offers

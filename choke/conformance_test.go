@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/qdisc/qdisc/choke"
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 func subject(cfg choke.Config) conformance.Subject {

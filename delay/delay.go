@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/clock"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/stopwatch"
+	"github.com/qdisc/qdisc/internal/base/clock"
+	"github.com/qdisc/qdisc/internal/base/stopwatch"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Config sets up a [Queue]. The zero value follows the system's clock.

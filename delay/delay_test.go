@@ -15,7 +15,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/delay"
 	"github.com/qdisc/qdisc/fifo"
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 var subject = conformance.Subject{New: func(o conformance.Options) (conformance.Queue, error) {

@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
 )
 
 // Each function here that judges a packet also returns its flow's load: the tokens that its bucket lacks once the

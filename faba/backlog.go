@@ -3,9 +3,9 @@ package faba
 import (
 	"math"
 
-	"github.com/qdisc/qdisc/internal/finite"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/tokens"
+	"github.com/qdisc/qdisc/internal/algorithm/tokens"
+	"github.com/qdisc/qdisc/internal/base/fastfloat"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // backlog measures the queue in tokens, and holds the lengths that it is compared with.
@@ -68,17 +68,17 @@ func (b *backlog) resize(flows int, target float64, express bool) {
 	if !math.IsInf(target, 1) {
 		unnoticed = idleShare / 2 * target
 	}
-	target = finite.Max(target, 2*b.packet) // a slow link needs two packets to stay busy
+	target = fastfloat.Max(target, 2*b.packet) // a slow link needs two packets to stay busy
 	b.room = b.queue.Room() * float64(b.scale)
-	b.aim = finite.Min(aimShare*b.room*(1+each), target)
-	b.depth = finite.Min(depthBuffers*b.room, depthTargets*target)
+	b.aim = fastfloat.Min(aimShare*b.room*(1+each), target)
+	b.depth = fastfloat.Min(depthBuffers*b.room, depthTargets*target)
 	b.idle = b.threshold(idleShare*b.aim, idleShare*aimShare)
 	if b.short = b.idle; express && unnoticed < idleShare*b.aim {
 		b.short = b.threshold(unnoticed, idleShare*aimShare)
 	}
 
 	// Pulses of twice the aim wait the aim on average. Among very few flows they may be longer, to use the link.
-	long := b.threshold(finite.Max(2*b.aim, burstShare*b.depth*each), crowdedShare)
+	long := b.threshold(fastfloat.Max(2*b.aim, burstShare*b.depth*each), crowdedShare)
 	b.long = threshold{min(long.packets, b.crowded.packets), min(long.bytes, b.crowded.bytes)}
 }
 
@@ -99,8 +99,8 @@ func (b *backlog) queued() int64 { return b.queue.Load() * b.scale }
 // crowding rises from 0 to 1 as a crowded queue fills up.
 func (b *backlog) crowding() float64 {
 	q := b.queue
-	full := finite.Max(float64(q.Load())/float64(q.Capacity()), float64(q.Len())/float64(q.Limit()))
-	return finite.Min((full-crowdedShare)/(1-crowdedShare), 1)
+	full := fastfloat.Max(float64(q.Load())/float64(q.Capacity()), float64(q.Len())/float64(q.Limit()))
+	return fastfloat.Min((full-crowdedShare)/(1-crowdedShare), 1)
 }
 
 // squeeze returns how many tokens a bucket of some height may lack. As a crowded queue fills up, that falls

@@ -1,8 +1,8 @@
 package faba
 
 import (
-	"github.com/qdisc/qdisc/internal/random"
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 // A bucket's state is its flow's age, which is also the index of its group, and perhaps the bit active.

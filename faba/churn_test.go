@@ -9,8 +9,8 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/faba"
-	"github.com/qdisc/qdisc/internal/conformance"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 func forUsualConfigs(t *testing.T, test func(t *testing.T, cfg faba.Config)) {

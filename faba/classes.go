@@ -1,8 +1,8 @@
 package faba
 
 import (
-	"github.com/qdisc/qdisc/internal/subset"
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
+	"github.com/qdisc/qdisc/internal/storage/subset"
 )
 
 // classes is the weight tree. A class gets its tokens from its parent as a bucket does, but only when it is

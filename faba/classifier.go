@@ -2,10 +2,10 @@ package faba
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/random"
-	"github.com/qdisc/qdisc/internal/tokens"
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tokens"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 // classifier finds whose bucket a packet draws on, in a queue with weights or a tree.

@@ -5,8 +5,8 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/tokens"
+	"github.com/qdisc/qdisc/internal/algorithm/tokens"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // Config sets up a [Queue]. The zero value shares a queue of 1,000 packets equally among flows.

@@ -7,7 +7,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 // subject checks token conservation after every call, beside the contract.

@@ -3,7 +3,7 @@ package faba
 import (
 	"fmt"
 
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
 )
 
 // Audit checks that every token is in a bucket, withheld or on a queued packet, and none is in two places.

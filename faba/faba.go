@@ -2,11 +2,11 @@ package faba
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/random"
-	"github.com/qdisc/qdisc/internal/tokens"
+	"github.com/qdisc/qdisc/internal/algorithm/tokens"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Queue is a FABA [qdisc.Discipline].

@@ -4,7 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 const (

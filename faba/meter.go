@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/clock"
+	"github.com/qdisc/qdisc/internal/base/clock"
 )
 
 // meter turns the delay target into a backlog, by timing how fast the link drains the queue. It times only spans

@@ -1,10 +1,10 @@
 package faba
 
 import (
-	"github.com/qdisc/qdisc/internal/finite"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/random"
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
+	"github.com/qdisc/qdisc/internal/base/fastfloat"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // refillPackets is about the most departures between two refills.
@@ -59,9 +59,9 @@ func (p *policer) refill() {
 	returned, queued := p.lot-p.due, p.queued()
 	retimed := p.meter.record(returned-p.shed, queued, p.queue.Len())
 	if !p.calm || p.active.len() > 0 || p.root.lack() > 0 {
-		pace := finite.Max(1-gain*(float64(queued)/p.aim-1), 0.5)
+		pace := fastfloat.Max(1-gain*(float64(queued)/p.aim-1), 0.5)
 		if p.above(p.crowded) {
-			pace = finite.Max(pace-p.crowding(), 0)
+			pace = fastfloat.Max(pace-p.crowding(), 0)
 		}
 		amount, lacking := int64(pace*float64(returned)), p.root.lack()
 		if queued == 0 { // nobody wants the link, so debts fade
@@ -88,9 +88,9 @@ func (p *policer) refill() {
 func (p *policer) retune(queued int64) {
 	p.resize(p.active.len(), p.meter.backlog, p.express)
 	p.probation.resize(p.depth / p.packet)
-	p.lot = int64(finite.Min(idleShare*p.aim, refillPackets*p.packet))
+	p.lot = int64(fastfloat.Min(idleShare*p.aim, refillPackets*p.packet))
 
 	// Savings shrink as the queue grows, since many flows could spend theirs at once.
-	p.savings = finite.Max(finite.Min(p.aim+burstShare*p.depth, crowdedShare*p.room)-float64(queued), 0)
+	p.savings = fastfloat.Max(fastfloat.Min(p.aim+burstShare*p.depth, crowdedShare*p.room)-float64(queued), 0)
 	p.root.size(p.depth, p.room, p.savings)
 }

@@ -3,7 +3,7 @@ package faba
 import (
 	"math/bits"
 
-	"github.com/qdisc/qdisc/internal/prefetch"
+	"github.com/qdisc/qdisc/internal/base/prefetch"
 )
 
 // largeTable is the MaxFlows above which a queue's time goes mostly to cache misses. The functions here let them

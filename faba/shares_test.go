@@ -10,8 +10,8 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/conformance"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 const linkRate = 10 * qdisc.Mbit

@@ -3,7 +3,7 @@ package faba
 import (
 	"math/bits"
 
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 // window is the number of neighboring slots in which a flow may be kept.

@@ -6,9 +6,9 @@ package fifo
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Config sets up a [Queue]. The zero value is a drop-tail queue of 1,000 packets.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/fifo"
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 func subject(dropFront bool) conformance.Subject {

@@ -34,8 +34,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/qdisc/qdisc/flowkey/internal/wordhash"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 // Grouping says which packets make up one flow. A packet and its reply are two flows.

@@ -31,12 +31,12 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/clock"
-	"github.com/qdisc/qdisc/internal/codel"
-	"github.com/qdisc/qdisc/internal/flowqueue"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/algorithm/codel"
+	"github.com/qdisc/qdisc/internal/base/clock"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
+	"github.com/qdisc/qdisc/internal/storage/flowqueue"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Queue is an FQ-CoDel [qdisc.Discipline].

@@ -10,7 +10,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/fqcodel"
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 const ms = time.Millisecond

@@ -1,8 +1,8 @@
 package fqcodel
 
 import (
-	"github.com/qdisc/qdisc/internal/codel"
-	"github.com/qdisc/qdisc/internal/flowqueue"
+	"github.com/qdisc/qdisc/internal/algorithm/codel"
+	"github.com/qdisc/qdisc/internal/storage/flowqueue"
 )
 
 // deepDebt is the number of rounds that a queue may sit out for a large packet before rounds grow to fit it.

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/conformance"
-	"github.com/qdisc/qdisc/internal/early"
+	"github.com/qdisc/qdisc/internal/algorithm/early"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 // holding returns a queue in which flow i holds packets[i] packets of 100 bytes, and whose average is their

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/qdisc/qdisc/internal/flowtable"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
 // Audit checks that the survey can reach every flow, that places and packets add up, and that shares are numbers.

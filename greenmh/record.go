@@ -3,7 +3,7 @@ package greenmh
 import (
 	"time"
 
-	"github.com/qdisc/qdisc/internal/occupancy"
+	"github.com/qdisc/qdisc/internal/storage/occupancy"
 )
 
 // stamp is a time, or a span of it, in ticks of about a microsecond. It wraps after 73 minutes, which at worst

@@ -3,7 +3,7 @@ package greenmh
 import (
 	"math"
 
-	"github.com/qdisc/qdisc/internal/finite"
+	"github.com/qdisc/qdisc/internal/base/fastfloat"
 )
 
 const (
@@ -61,7 +61,7 @@ func (s *shares) budget(backlog float64) float64 {
 	if s.published {
 		return min(s.computed, s.room)
 	}
-	return overbooking * s.room * finite.Max(s.room-backlog, 0) / finite.Max(backlog, 1)
+	return overbooking * s.room * fastfloat.Max(s.room-backlog, 0) / fastfloat.Max(backlog, 1)
 }
 
 // of returns the share of a flow, Bᵢ, while the queue holds backlog.

@@ -1,8 +1,8 @@
 package greenmh
 
 import (
-	"github.com/qdisc/qdisc/internal/flowtable"
-	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 const (

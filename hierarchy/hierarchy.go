@@ -21,11 +21,11 @@ import (
 	"reflect"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/mailbox"
-	"github.com/qdisc/qdisc/internal/random"
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/mailbox"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Config sets up a [Queue]. It needs a Tree.

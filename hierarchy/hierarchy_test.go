@@ -17,7 +17,7 @@ import (
 	"github.com/qdisc/qdisc/fifo"
 	"github.com/qdisc/qdisc/fqcodel"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 	"github.com/qdisc/qdisc/lqd"
 )
 

@@ -3,8 +3,8 @@ package hierarchy
 import (
 	"math"
 
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // branch is a node of the running tree. It is filed in its parent's group whenever it holds a packet.

@@ -13,7 +13,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/fifo"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 // backlog gives each class that has a size one packet of it. As serve puts back what it takes, the classes are

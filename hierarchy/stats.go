@@ -4,8 +4,8 @@ import (
 	"iter"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Stats returns the sum of the classes' counters, and of the packets that reached none: those of an unknown

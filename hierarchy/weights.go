@@ -3,7 +3,7 @@ package hierarchy
 import (
 	"fmt"
 
-	"github.com/qdisc/qdisc/internal/tree"
+	"github.com/qdisc/qdisc/internal/algorithm/tree"
 )
 
 // SetWeight gives a class a new weight, from 1 to 1,000,000, which holds from the next packet sent. Any

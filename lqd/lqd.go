@@ -21,11 +21,11 @@ package lqd
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/flowqueue"
-	"github.com/qdisc/qdisc/internal/flowtable"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/flowqueue"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Config sets up a [Queue]. The zero value holds 1,000 packets.

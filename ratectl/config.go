@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/qdisc/qdisc/internal/finite"
-	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/base/fastfloat"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // gauge tracks how full the buffer is, for the queue's own goroutine only. Each class already has a ledger that other
@@ -40,5 +40,5 @@ func (g *gauge) fits(size int) bool {
 func (g *gauge) fill() float64 { return g.part(float64(g.packets), float64(g.bytes)) }
 
 func (g *gauge) part(packets, bytes float64) float64 {
-	return finite.Max(packets*g.perPacket, bytes*g.perByte)
+	return fastfloat.Max(packets*g.perPacket, bytes*g.perByte)
 }

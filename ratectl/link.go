@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/finite"
+	"github.com/qdisc/qdisc/internal/base/fastfloat"
 )
 
 // Thresholds, as fractions of the buffer.
@@ -57,7 +57,7 @@ func newLink(queue *gauge, cfg Config) link {
 func (l *link) setRate(rate qdisc.Rate) {
 	l.rate = perNanosecond(rate)
 	l.window = l.rate * l.interval
-	l.spare = finite.Min(l.spare, l.window)
+	l.spare = fastfloat.Min(l.spare, l.window)
 	if l.target > 0 {
 		l.bytesToLoad = 1 / (l.rate * l.target)
 	}
@@ -68,7 +68,7 @@ func (l *link) load(fill float64) float64 {
 	if l.queue.packets < 2 {
 		return 0
 	}
-	return finite.Max(fill*l.fillToLoad, float64(l.queue.wireBytes())*l.bytesToLoad)
+	return fastfloat.Max(fill*l.fillToLoad, float64(l.queue.wireBytes())*l.bytesToLoad)
 }
 
 // advance brings the link up to an arrival. The queue has only shrunk since the one before, so it is at its shortest.
@@ -84,10 +84,10 @@ func (l *link) advance(now time.Duration, load float64) {
 	}
 	elapsed := float64(now - l.now)
 	l.now = now
-	l.recent *= finite.Max(0, 1-elapsed*l.perInterval)
+	l.recent *= fastfloat.Max(0, 1-elapsed*l.perInterval)
 	// A queue that stands shows that the link has nothing to spare, whatever Rate says.
 	if now-l.lastShort < patience {
-		l.spare += l.rate * finite.Min(elapsed, 2*l.interval)
+		l.spare += l.rate * fastfloat.Min(elapsed, 2*l.interval)
 		if over := l.spare - l.window; over >= 1 {
 			l.spare = l.window
 			l.raise(over)
@@ -96,11 +96,11 @@ func (l *link) advance(now time.Duration, load float64) {
 }
 
 // take counts admitted bytes. A link that proves faster than its Rate runs up only a small debt.
-func (l *link) take(cost float64) { l.spare = finite.Max(l.spare-cost, -l.rate*float64(patience)) }
+func (l *link) take(cost float64) { l.spare = fastfloat.Max(l.spare-cost, -l.rate*float64(patience)) }
 
 func (l *link) raise(bytes float64) {
 	l.lead += int64(bytes)
-	l.recent = finite.Min(l.recent+bytes, l.window)
+	l.recent = fastfloat.Min(l.recent+bytes, l.window)
 }
 
 // hasRoom reports whether even the greediest class may send.

@@ -2,7 +2,7 @@ package ratectl
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/finite"
+	"github.com/qdisc/qdisc/internal/base/fastfloat"
 )
 
 // slack is added to every allowance, so that the slowest class can still send two full packets close together.
@@ -20,10 +20,10 @@ func (m *meter) set(rate qdisc.Rate, span float64) {
 	if rate > 0 {
 		m.depth = m.rate*span + slack
 	}
-	m.level = finite.Min(m.level, m.depth) // A debt from a high rate would take long to pay at a low one.
+	m.level = fastfloat.Min(m.level, m.depth) // A debt from a high rate would take long to pay at a low one.
 }
 
-func (m *meter) leak(elapsed float64) { m.level = finite.Max(0, m.level-m.rate*elapsed) }
+func (m *meter) leak(elapsed float64) { m.level = fastfloat.Max(0, m.level-m.rate*elapsed) }
 
 func (m *meter) full() bool { return m.level >= m.depth }
 
@@ -39,9 +39,9 @@ const tooFast = 1.01
 
 // pass advances the meter by the elapsed time, which is also given as a fraction of the interval.
 func (c *ceiling) pass(elapsed, intervals float64) {
-	c.recent *= finite.Max(0, 1-intervals)
+	c.recent *= fastfloat.Max(0, 1-intervals)
 	if c.leak(elapsed); c.recent > tooFast*(c.depth-slack) {
-		c.level += finite.Max(0, c.depth-slack-c.level) * intervals / 2
+		c.level += fastfloat.Max(0, c.depth-slack-c.level) * intervals / 2
 	}
 }
 

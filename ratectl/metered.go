@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/finite"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/fastfloat"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 const (
@@ -146,6 +146,6 @@ func (m *metered) warns(c *account, lag, load float64) bool {
 	if due || lag >= leadersLag {
 		return due
 	}
-	nearness := finite.Min(1, 1-lag/leadersLag) * finite.Min(1, 2*load-1)
+	nearness := fastfloat.Min(1, 1-lag/leadersLag) * fastfloat.Min(1, 2*load-1)
 	return m.random.Chance(leadersChance * nearness * nearness)
 }

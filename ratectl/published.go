@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 // The constants of the paper's section 4.

@@ -30,10 +30,10 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/clock"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/ring"
+	"github.com/qdisc/qdisc/internal/base/clock"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
+	"github.com/qdisc/qdisc/internal/storage/ring"
 )
 
 // law decides which packets to admit.

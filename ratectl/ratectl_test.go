@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 	"github.com/qdisc/qdisc/ratectl"
 )
 

@@ -5,8 +5,8 @@ import (
 	"sync"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/mailbox"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/mailbox"
 )
 
 // settings are the rates as last set. The queue's own goroutine learns of changes through the two boxes.

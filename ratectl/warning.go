@@ -1,6 +1,6 @@
 package ratectl
 
-import "github.com/qdisc/qdisc/internal/finite"
+import "github.com/qdisc/qdisc/internal/base/fastfloat"
 
 const (
 	firstWarning = 0.7  // the room left at the first
@@ -21,6 +21,6 @@ func (w *warning) due(room float64) bool {
 		w.below = room * nextWarning
 		return true
 	}
-	w.below = finite.Max(w.below, finite.Min(firstWarning, room*nextWarning))
+	w.below = fastfloat.Max(w.below, fastfloat.Min(firstWarning, room*nextWarning))
 	return false
 }

@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/qdisc/qdisc/internal/early"
+	"github.com/qdisc/qdisc/internal/algorithm/early"
 )
 
 const (

@@ -2,8 +2,8 @@ package red
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/early"
+	"github.com/qdisc/qdisc/internal/algorithm/early"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // Mode selects a member of the RED family.

@@ -3,7 +3,7 @@ package red_test
 import (
 	"testing"
 
-	"github.com/qdisc/qdisc/internal/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 	"github.com/qdisc/qdisc/red"
 )
 

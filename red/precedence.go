@@ -2,7 +2,7 @@ package red
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/early"
+	"github.com/qdisc/qdisc/internal/algorithm/early"
 )
 
 // precedence is a drop precedence of RFC 2597.

@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/conformance"
-	"github.com/qdisc/qdisc/internal/early"
+	"github.com/qdisc/qdisc/internal/algorithm/early"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
 )
 
 // af returns the TOS of the codepoint AFxy.

@@ -3,7 +3,7 @@ package sfb
 import (
 	"math"
 
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // Config sets up a [Queue]. The zero value has the defaults of Linux's sfb, except for ECN, Increment and Decrement.

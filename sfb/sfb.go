@@ -26,10 +26,10 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/clock"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/clock"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Queue is a Stochastic Fair Blue [qdisc.Discipline].

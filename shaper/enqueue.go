@@ -2,7 +2,7 @@ package shaper
 
 import (
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Enqueue offers an item, and never waits for room. If the verdict is not accepted, the caller still owns the item.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/delay"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/shaper"
 	"github.com/qdisc/qdisc/spec"
 )

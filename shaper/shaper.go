@@ -31,10 +31,10 @@ import (
 	"sync"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/clock"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/pacer"
+	"github.com/qdisc/qdisc/internal/algorithm/pacer"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/clock"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // ErrClosed is what Dequeue returns once the Shaper takes no more items and holds none, and what Drain

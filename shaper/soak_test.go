@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/soaktest"
+	"github.com/qdisc/qdisc/internal/testkit/soaktest"
 	"github.com/qdisc/qdisc/shaper"
 	"github.com/qdisc/qdisc/spec"
 )

@@ -8,7 +8,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // hierarchyConfig is a hierarchy's Config, and what it takes to make its classes' disciplines.

@@ -11,7 +11,7 @@ import (
 	"github.com/qdisc/qdisc/fqcodel"
 	"github.com/qdisc/qdisc/greenmh"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/base/check"
 	"github.com/qdisc/qdisc/ratectl"
 	"github.com/qdisc/qdisc/sfed"
 )

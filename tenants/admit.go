@@ -3,8 +3,8 @@ package tenants
 import (
 	"time"
 
-	"github.com/qdisc/qdisc/internal/codel"
-	"github.com/qdisc/qdisc/internal/flowtable"
+	"github.com/qdisc/qdisc/internal/algorithm/codel"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
 // rosterID names one of two circular lists, which between them hold the tenants that have no plan. A tenant that

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/codel"
+	"github.com/qdisc/qdisc/internal/algorithm/codel"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // Config sets up a [Queue]. The zero value shares a link equally among up to 1,024 tenants at a time.

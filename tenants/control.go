@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/codel"
+	"github.com/qdisc/qdisc/internal/algorithm/codel"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
 )
 
 // maxTargetSteps is the most that a tenant's target is raised by, in multiples of Config.Target.

@@ -5,8 +5,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/qdisc/qdisc/internal/flowtable"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
 // directory is what the queue's goroutine shares with those that set plans and read counters.

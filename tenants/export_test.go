@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/qdisc/qdisc/internal/flowtable"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
 // Audit checks that the tenants, their flows, the scheduler and the rosters agree with each other.

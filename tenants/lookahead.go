@@ -3,7 +3,7 @@ package tenants
 import (
 	"unsafe"
 
-	"github.com/qdisc/qdisc/internal/prefetch"
+	"github.com/qdisc/qdisc/internal/base/prefetch"
 )
 
 // manyTenants is the number from which the tenants' state outgrows a core's own cache, and prefetching pays.

@@ -4,10 +4,10 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/codel"
-	"github.com/qdisc/qdisc/internal/finite"
-	"github.com/qdisc/qdisc/internal/flowqueue"
-	"github.com/qdisc/qdisc/internal/flowtable"
+	"github.com/qdisc/qdisc/internal/algorithm/codel"
+	"github.com/qdisc/qdisc/internal/base/fastfloat"
+	"github.com/qdisc/qdisc/internal/storage/flowqueue"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
 const (
@@ -58,9 +58,9 @@ func (s *state) score(t *tenant, packets int32, bytes int64) int64 {
 	if packets == 0 {
 		return 0
 	}
-	part := finite.Max(float64(packets-1)*s.pool.perPacket, float64(bytes-codel.FullPacket)*s.pool.perByte)
+	part := fastfloat.Max(float64(packets-1)*s.pool.perPacket, float64(bytes-codel.FullPacket)*s.pool.perByte)
 	if drain := t.turn.Ceiling.TimeFor(bytes); drain > s.cfg.Interval {
-		part *= finite.Min(float64(drain)/float64(s.cfg.Interval), maxPenalty)
+		part *= fastfloat.Min(float64(drain)/float64(s.cfg.Interval), maxPenalty)
 	}
 	return 1 + int64(part*t.turn.InverseWeight())
 }

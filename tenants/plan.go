@@ -4,9 +4,9 @@ import (
 	"fmt"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/fair"
-	"github.com/qdisc/qdisc/internal/flowtable"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
 // Plan is what a tenant is entitled to. The zero value is an equal share with no ceiling.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/flowtable"
-	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // usage and losses are one tenant's counters. A ledger.Ledger, with a counter for every verdict, would not fit in a

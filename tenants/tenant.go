@@ -1,10 +1,10 @@
 package tenants
 
 import (
-	"github.com/qdisc/qdisc/internal/codel"
-	"github.com/qdisc/qdisc/internal/fair"
-	"github.com/qdisc/qdisc/internal/flowqueue"
-	"github.com/qdisc/qdisc/internal/flowtable"
+	"github.com/qdisc/qdisc/internal/algorithm/codel"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
+	"github.com/qdisc/qdisc/internal/storage/flowqueue"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
 // tenant is the state of one class, or of all the classes that have overflowed the table.

@@ -5,15 +5,15 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/clock"
-	"github.com/qdisc/qdisc/internal/codel"
-	"github.com/qdisc/qdisc/internal/fair"
-	"github.com/qdisc/qdisc/internal/flowqueue"
-	"github.com/qdisc/qdisc/internal/flowtable"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/prefetch"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/algorithm/codel"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
+	"github.com/qdisc/qdisc/internal/base/clock"
+	"github.com/qdisc/qdisc/internal/base/prefetch"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
+	"github.com/qdisc/qdisc/internal/storage/flowqueue"
+	"github.com/qdisc/qdisc/internal/storage/flowtable"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // tenantCredit is the bytes that a tenant below its share may send ahead of the busy ones.

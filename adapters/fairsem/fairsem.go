@@ -39,7 +39,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/internal/seats"
 	"github.com/qdisc/qdisc/delay"
-	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // The reasons for which [Semaphore.Acquire] fails, besides the end of its context.

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc/adapters/fairsem"
-	"github.com/qdisc/qdisc/internal/soaktest"
+	"github.com/qdisc/qdisc/internal/testkit/soaktest"
 )
 
 // TestSoak loads one Semaphore with steady tenants and with ones that never come back. Callers give up at any

@@ -5,7 +5,7 @@ import (
 
 	"github.com/qdisc/qdisc/adapters/fairsem"
 	"github.com/qdisc/qdisc/adapters/internal/seats"
-	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // NewFair puts a waiting room in front of inner that shares the seats' time among tenants, however long each

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/qdisc/qdisc/adapters/fairsem"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 var peers = flag.Bool("peers", false, "also run each scenario through a semaphore and through a cap for each tenant")

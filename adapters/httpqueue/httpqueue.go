@@ -11,7 +11,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/fairsem"
 	"github.com/qdisc/qdisc/delay"
-	"github.com/qdisc/qdisc/internal/check"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // Config sets up a [Handler]. The zero value runs 100 requests at once, and takes each client address for

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/stopwatch"
+	"github.com/qdisc/qdisc/internal/base/stopwatch"
 )
 
 // scope says which entries a line holds: those of one tenant, of one class, or all. Every waiter and every ticket is

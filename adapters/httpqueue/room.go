@@ -9,8 +9,8 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/delay"
-	"github.com/qdisc/qdisc/internal/ledger"
-	"github.com/qdisc/qdisc/internal/stopwatch"
+	"github.com/qdisc/qdisc/internal/base/stopwatch"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // ticketSize is the Meta.Size of every ticket.

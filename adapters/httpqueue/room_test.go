@@ -12,7 +12,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/spec"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc/adapters/httpqueue"
-	"github.com/qdisc/qdisc/internal/soaktest"
+	"github.com/qdisc/qdisc/internal/testkit/soaktest"
 )
 
 const soakClients, soakEach, soakSeats = 32, 16, 4

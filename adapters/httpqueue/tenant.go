@@ -10,9 +10,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/qdisc/qdisc/adapters/internal/hostaddr"
 	"github.com/qdisc/qdisc/flowkey"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/hostaddr"
+	"github.com/qdisc/qdisc/internal/base/check"
 )
 
 // tenants finds the tenant of a request.

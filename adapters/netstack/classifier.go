@@ -8,9 +8,9 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/bufpool"
 	"github.com/qdisc/qdisc/adapters/internal/egress"
 	"github.com/qdisc/qdisc/flowkey"
-	"github.com/qdisc/qdisc/internal/bufpool"
 )
 
 const (

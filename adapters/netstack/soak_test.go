@@ -19,7 +19,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/netstack"
 	"github.com/qdisc/qdisc/fifo"
-	"github.com/qdisc/qdisc/internal/soaktest"
+	"github.com/qdisc/qdisc/internal/testkit/soaktest"
 )
 
 const soakSenders, soakPackets = 8, 1000

@@ -24,7 +24,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/netstack"
 	"github.com/qdisc/qdisc/faba"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 var measure = flag.Duration("measure", time.Second, "how long TestTCPUnderFlood measures each case")

@@ -8,8 +8,8 @@ import (
 	"sync"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/bufpool"
 	"github.com/qdisc/qdisc/flowkey"
-	"github.com/qdisc/qdisc/internal/bufpool"
 )
 
 // Packet is a write that waits in the queue. It is exported only to name the discipline's item type.

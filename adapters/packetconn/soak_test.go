@@ -18,7 +18,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/packetconn"
-	"github.com/qdisc/qdisc/internal/soaktest"
+	"github.com/qdisc/qdisc/internal/testkit/soaktest"
 	"github.com/qdisc/qdisc/spec"
 )
 

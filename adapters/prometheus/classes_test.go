@@ -14,7 +14,7 @@ import (
 	"github.com/qdisc/qdisc/delay"
 	"github.com/qdisc/qdisc/fifo"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/tenants"
 )
 

@@ -20,7 +20,7 @@ import (
 	"github.com/qdisc/qdisc/delay"
 	"github.com/qdisc/qdisc/fifo"
 	"github.com/qdisc/qdisc/hierarchy"
-	"github.com/qdisc/qdisc/internal/soaktest"
+	"github.com/qdisc/qdisc/internal/testkit/soaktest"
 	"github.com/qdisc/qdisc/shaper"
 )
 

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/fair"
-	"github.com/qdisc/qdisc/internal/pacer"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
+	"github.com/qdisc/qdisc/internal/algorithm/pacer"
+	"github.com/qdisc/qdisc/internal/base/check"
 	"github.com/qdisc/qdisc/tenants"
 )
 

@@ -4,7 +4,7 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/qdisc/qdisc/internal/hostaddr"
+	"github.com/qdisc/qdisc/adapters/internal/hostaddr"
 )
 
 // Listener returns ln with the writes of each accepted connection shaped, as by [Link.Conn].

@@ -3,7 +3,7 @@ package stream
 import (
 	"slices"
 
-	"github.com/qdisc/qdisc/internal/fair"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
 )
 
 // senderCredit is how many quanta a connection may fall behind the others of its user, and then make up.

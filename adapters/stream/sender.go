@@ -7,7 +7,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/qdisc/qdisc/internal/fair"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
 )
 
 // sender is whatever takes turns: a writer, a reader, or one call to WaitN. It has one call in progress at a time.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/qdisc/qdisc/internal/fair"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
 )
 
 // user is the state that a user's connections share.

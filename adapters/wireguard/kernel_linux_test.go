@@ -23,7 +23,7 @@ import (
 	"github.com/qdisc/qdisc/adapters/wireguard"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/fifo"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 var measure = flag.Duration("measure", time.Second, "how long TestLinuxTCPUnderFlood measures each case")

@@ -16,7 +16,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/wireguard"
 	"github.com/qdisc/qdisc/fifo"
-	"github.com/qdisc/qdisc/internal/soaktest"
+	"github.com/qdisc/qdisc/internal/testkit/soaktest"
 )
 
 const soakSenders, soakReaders, soakBatch, soakPackets = 8, 4, 8, 1000

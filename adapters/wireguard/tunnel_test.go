@@ -20,7 +20,7 @@ import (
 	"github.com/qdisc/qdisc/adapters/wireguard"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/fifo"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 const patience = 20 * time.Second

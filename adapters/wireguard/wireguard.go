@@ -29,9 +29,9 @@ import (
 	"golang.zx2c4.com/wireguard/tun"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/bufpool"
 	"github.com/qdisc/qdisc/adapters/internal/egress"
 	"github.com/qdisc/qdisc/flowkey"
-	"github.com/qdisc/qdisc/internal/bufpool"
 	"github.com/qdisc/qdisc/shaper"
 )
 

@@ -3,7 +3,7 @@ package seats
 import (
 	"time"
 
-	"github.com/qdisc/qdisc/internal/fair"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
 )
 
 // A request's cost is known only when it ends. Until then its tenant prepays an estimate, so that it cannot

@@ -8,9 +8,9 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/delay"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/fair"
-	"github.com/qdisc/qdisc/internal/ledger"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
 // Pool is a set of seats and a waiting room. Its methods, and those of its requests, are safe for concurrent use.

@@ -3,7 +3,7 @@ package seats
 import (
 	"time"
 
-	"github.com/qdisc/qdisc/internal/fair"
+	"github.com/qdisc/qdisc/internal/algorithm/fair"
 )
 
 // loadWindow is about how many arrivals a tenant's load is averaged over.

@@ -17,7 +17,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/packetconn"
 	"github.com/qdisc/qdisc/flowkey"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/spec"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 func TestAwkwardDataStillDraws(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 // Senders with one round trip, far longer than the target, are apt to slow down and speed up all together.

@@ -10,7 +10,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/benchmarks/internal/lab"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 func runBriefly(t *testing.T, link sim.Link, flows []sim.Flow) sim.Flows {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/qdisc/qdisc/benchmarks/internal/experiments"
 	"github.com/qdisc/qdisc/benchmarks/internal/lab"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 func TestEveryExperimentRuns(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/qdisc/qdisc/benchmarks/internal/lab"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 // The other rows have gaps, which docs/evidence/results.md explains.

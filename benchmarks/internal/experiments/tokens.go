@@ -4,10 +4,10 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/benchmarks/internal/lab"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
-	"github.com/qdisc/qdisc/internal/buffer"
-	"github.com/qdisc/qdisc/internal/check"
-	"github.com/qdisc/qdisc/internal/random"
-	"github.com/qdisc/qdisc/internal/tokens"
+	"github.com/qdisc/qdisc/internal/algorithm/tokens"
+	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/internal/base/random"
+	"github.com/qdisc/qdisc/internal/storage/buffer"
 )
 
 // tokensMoved is the FABA paper's Figures 6 to 8: β, the buckets that a departure moves a token to or from.

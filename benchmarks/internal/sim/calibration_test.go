@@ -14,7 +14,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/benchmarks/internal/sim"
 	"github.com/qdisc/qdisc/fifo"
-	"github.com/qdisc/qdisc/internal/longtest"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/red"
 )
 

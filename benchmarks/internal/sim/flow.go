@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 // flow is what every source has: a way into the network, random numbers and accounts.

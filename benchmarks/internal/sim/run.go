@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/qdisc/qdisc/internal/random"
+	"github.com/qdisc/qdisc/internal/base/random"
 )
 
 // network is a scenario in motion.
