@@ -12,7 +12,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -31,7 +30,7 @@ type settings struct {
 
 func main() {
 	var s settings
-	flag.IntVar(&s.rounds, "rounds", 8, "times to go through the benchmarks; benchstat needs 6 for a spread")
+	flag.IntVar(&s.rounds, "rounds", 8, "times to go through the benchmarks; the fastest counts")
 	flag.DurationVar(&s.each, "time", 100*time.Millisecond, "length of each benchmark in a round")
 	flag.StringVar(&s.cases, "cases", "", "the cases to run, with commas between them (default all)")
 	flag.StringVar(&s.out, "out", "results", "`folder` for the benchmarks' own output")
@@ -54,12 +53,7 @@ func (s settings) run() error {
 	if err := lab.Save(s.out, []lab.File{{Name: "speed.txt", Data: raw}}); err != nil {
 		return err
 	}
-	summary, err := goCommand("tool", "benchstat", "-format", "csv", "-filter", ".unit:ns/op", "-row", "/case,/queue",
-		filepath.Join(s.out, "speed.txt"))
-	if err != nil {
-		return err
-	}
-	costs, err := readCosts(bytes.NewReader(summary))
+	costs, err := readCosts(string(raw))
 	if err != nil {
 		return err
 	}

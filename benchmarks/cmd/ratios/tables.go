@@ -1,45 +1,42 @@
 package main
 
 import (
-	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
+	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/qdisc/qdisc/benchmarks/internal/lab"
 )
 
 const baseline = "channel"
 
-// cost is benchstat's summary of one benchmark.
+// cost sums up the rounds of one benchmark.
 type cost struct {
 	scenario, queue string
-	nanoseconds     float64
-	spread          string // of the 95% confidence interval, such as "2%"
+
+	// nanoseconds is the time of the fastest round, since other work on the machine can only add to it.
+	nanoseconds float64
+	rounds      []float64
 }
 
 type costs []cost
 
-// readCosts reads benchstat's CSV, whose rows begin with a case and a queue.
-func readCosts(r io.Reader) (costs, error) {
-	reader := csv.NewReader(r)
-	reader.FieldsPerRecord = -1
-	rows, err := reader.ReadAll()
-	if err != nil {
-		return nil, err
-	}
+// readCosts reads the output of go test -bench, in which names end with a case and a queue.
+func readCosts(output string) (costs, error) {
 	var all costs
-	for _, row := range rows {
-		scenario, queue, named := strings.Cut(row[0], " ")
-		if !named || len(row) < 3 {
-			continue
+	line := regexp.MustCompile(`/case=([^/]+)/queue=(\S+?)(?:-\d+)?\s+\d+\s+([\d.]+) ns/op`)
+	for _, match := range line.FindAllStringSubmatch(output, -1) {
+		took, err := strconv.ParseFloat(match[3], 64)
+		if err != nil {
+			return nil, err
 		}
-		if seconds, err := strconv.ParseFloat(row[1], 64); err == nil {
-			all = append(all, cost{scenario, queue, seconds * 1e9, row[2]})
+		i := slices.IndexFunc(all, func(c cost) bool { return c.scenario == match[1] && c.queue == match[2] })
+		if i < 0 {
+			i, all = len(all), append(all, cost{scenario: match[1], queue: match[2], nanoseconds: took})
 		}
+		all[i].nanoseconds, all[i].rounds = min(all[i].nanoseconds, took), append(all[i].rounds, took)
 	}
 	if len(all) == 0 {
 		return nil, errors.New("no benchmark has that case")
@@ -83,10 +80,11 @@ func (all costs) tables(l *lab.Lab) {
 
 // detail shows one case with its times.
 func (all costs) detail(scenario string) lab.Table {
-	t := lab.Table{Header: []string{"Case " + scenario, "Ratio to the channel", "Time (ns)"}}
+	t := lab.Table{Header: []string{"Case " + scenario, "Ratio to the channel", "Fastest round (ns)", "Median round (ns)"}}
 	for _, c := range all {
 		if c.scenario == scenario {
-			t.Rows = append(t.Rows, []string{c.queue, all.ratio(scenario, c.queue), fmt.Sprintf("%.1f ±%s", c.nanoseconds, c.spread)})
+			median := slices.Sorted(slices.Values(c.rounds))[len(c.rounds)/2]
+			t.Rows = append(t.Rows, []string{c.queue, all.ratio(scenario, c.queue), fmt.Sprintf("%.1f", c.nanoseconds), fmt.Sprintf("%.1f", median)})
 		}
 	}
 	return t

@@ -1,33 +1,31 @@
 package main
 
 import (
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-const benchstatCSV = `goos: linux
+const output = `goos: linux
 cpu: Some Processor, 2 Cores
-,speed.txt,
-,sec/op,CI
-100 channel,8e-08,1%
-100 faba,3.2e-08,2%
-churn channel,1e-07,1%
-churn faba,2.5e-08,0%
-geomean,5.03e-08,
+BenchmarkQueue/case=100/queue=channel-2   	 1000	  90.0 ns/op	 1.000 passed/op
+BenchmarkQueue/case=100/queue=faba-2      	 1000	  32.0 ns/op
+BenchmarkQueue/case=churn/queue=channel   	 1000	 100 ns/op
+BenchmarkQueue/case=churn/queue=faba      	 1000	  25.0 ns/op
+BenchmarkQueue/case=100/queue=channel-2   	 1000	  80.0 ns/op
+BenchmarkQueue/case=100/queue=channel-2   	 1000	 300 ns/op
 `
 
 func TestRatiosAreToTheChannelOfTheSameCase(t *testing.T) {
-	all, err := readCosts(strings.NewReader(benchstatCSV))
+	all, err := readCosts(output)
 	require.NoError(t, err)
-	assert.Equal(t, [][]string{{"channel", "1.00", "80.0 ±1%"}, {"faba", "0.40", "32.0 ±2%"}}, all.detail("100").Rows)
+	assert.Equal(t, [][]string{{"channel", "1.00", "80.0", "90.0"}, {"faba", "0.40", "32.0", "32.0"}}, all.detail("100").Rows)
 	assert.Equal(t, [][]string{{"channel", "80 ns", "100 ns"}, {"faba", "0.40", "0.25"}}, all.grid("100", "10k", "churn").Rows)
 	assert.Empty(t, all.grid("10k").Rows)
 }
 
 func TestNoResultsIsAnError(t *testing.T) {
-	_, err := readCosts(strings.NewReader("goos: linux\n"))
+	_, err := readCosts("goos: linux\n")
 	assert.Error(t, err)
 }
