@@ -88,7 +88,7 @@ func (p *policer) arrive(at address, slot int, m member, cost int64, tos qdisc.T
 // noteCalm counts a packet that is accepted while the link keeps up.
 func (p *policer) noteCalm(b *bucket) {
 	p.probation.now++
-	b.overrun, b.warned = max(b.overrun, 1)-1, false
+	b.overrun, b.warned = max(b.overrun, 1)-1, 0
 	if b.state == established {
 		b.stamp, b.offered = p.probation.stamp(), 0
 	}
@@ -98,7 +98,9 @@ func (p *policer) noteCalm(b *bucket) {
 func (p *policer) graduates(slot int, m member, cost int64) bool {
 	b := &p.slots[slot]
 	if b.state&established == 0 && p.probation.over(b, float64(cost)/p.packet) {
-		b.warned = b.warned && !b.turnedAway()
+		if b.turnedAway() {
+			b.warned = 0
+		}
 		p.move(slot, m.weight, established)
 
 		// A flood of new flows may have left it too low to take its part of a refill.
@@ -130,11 +132,12 @@ func (p *policer) arriveFirst(c *class, at address, slot int, m member, cost int
 	if slot < 0 {
 		slot = p.add(at, m, verdict.Accepted())
 	}
-	if slot >= 0 {
-		p.slots[slot].warned = !verdict.Accepted()
-	}
-	if verdict.Accepted() {
+	switch {
+	case verdict.Accepted():
+		p.slots[slot].warned = 0
 		p.probation.now++
+	case slot >= 0:
+		p.slots[slot].warned = 1
 	}
 	return verdict, load
 }
@@ -162,9 +165,9 @@ func (p *policer) draw(b *bucket, g *group, weight, cost int64, tos qdisc.TOS) (
 	left, due := height-lack, min(height, due)
 	switch {
 	case p.profile != nil || p.above(p.long):
-	case left > due>>1 && b.overrun == 0 && !b.warned:
+	case left > due>>1 && b.overrun == 0 && b.warned == 0:
 		return qdisc.Queued, p.take(b, g, weight, cost, lack, left)
-	case left < due>>3 && b.warned && !p.ecn:
+	case left < due>>3 && b.warned > 0 && !p.ecn:
 		return qdisc.Queued, p.take(b, g, weight, cost, lack, left)
 	}
 	if verdict = p.weigh(b, lack, left, due, spilled, tos); !verdict.Accepted() {
@@ -242,12 +245,15 @@ func (p *policer) warn(b *bucket, fill float64, tos qdisc.TOS) qdisc.Verdict {
 			return signal
 		}
 	case fill > rearm*low:
-		b.warned = false
-	case fill < low && p.above(p.idle) && (!b.warned || signal == qdisc.Marked && fill < urgentFill):
+		b.warned = 0
+	case fill < low && p.above(p.idle):
 		// One signal for each dip. A second would halve TCP's window twice, and its bucket would overflow to
-		// the floods. Only a sender that is about to lose packets gets more marks.
-		b.warned = true
-		return signal
+		// the floods. Only a sender that is about to lose packets gets more marks, and only while it still sinks.
+		const steps = 128
+		if sunk := uint8(steps * (1 - fill)); b.warned == 0 || signal == qdisc.Marked && fill < warnFill && sunk >= b.warned {
+			b.warned = sunk
+			return signal
+		}
 	}
 	return qdisc.Queued
 }

@@ -31,12 +31,12 @@ type bucket struct {
 	stamp   uint32
 	offered uint16
 
-	warned bool // the flow has been told to slow down, and its bucket has not recovered since
+	warned uint8 // 0, or how low the bucket was when its flow was last told to slow down
 	state  uint8
 }
 
 // turnedAway reports whether all the packets of a new flow have been refused.
-func (b *bucket) turnedAway() bool { return b.state == fresh && b.warned }
+func (b *bucket) turnedAway() bool { return b.state == fresh && b.warned > 0 }
 
 // member is a flow's place in the weight tree.
 type member struct{ leaf, weight int32 }
@@ -170,7 +170,7 @@ func (s *buckets) sweep(age uint8, slack int64) {
 			continue
 		}
 		s.deactivate(slot)
-		if s.slots[slot].warned = false; age == established {
+		if s.slots[slot].warned = 0; age == established {
 			s.probation.noteIdle(&s.slots[slot])
 		}
 	}

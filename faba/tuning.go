@@ -16,10 +16,9 @@ const (
 	saveParts    = 8       // a bucket grows toward that burst by one part in this many of its overflow
 
 	// A flow gets one early drop when its bucket sinks below warnFill. With ECN it gets one mark at twice that,
-	// and more below urgentFill. The next dip begins when the fill has risen to rearm times the first signal's.
-	warnFill   = 1.0 / 8
-	urgentFill = 0.1
-	rearm      = 2
+	// and more while it sinks on below warnFill. The next dip begins at rearm times the first signal's fill.
+	warnFill = 1.0 / 8
+	rearm    = 2
 
 	// New flows.
 	minProbation = 1024    // a flow is new while the queue accepts at least this many packets,
