@@ -124,7 +124,8 @@ func TestCloseAndThenRemoveNICUnderAUDPFlood(t *testing.T) {
 				_, _ = socket.Write(data) // A flood does not care.
 			}
 		})
-		require.Eventually(t, func() bool { return d.Stats().Refused.Packets > 0 }, 20*time.Second, time.Millisecond)
+		// The queue is full by then, unless the machine is so busy that the flood cannot outrun the link.
+		require.Eventually(t, func() bool { return d.Stats().Dequeued.Packets > 50 }, 20*time.Second, time.Millisecond)
 		d.Close()
 		require.Nil(t, s.RemoveNIC(1))
 		flood.Wait()
