@@ -20,6 +20,9 @@ const (
 	minRate  = 100 * qdisc.Kbit
 )
 
+// forPackets is the line for faba.ForPackets.
+const forPackets = "faba limit_bytes 32MiB target 10ms express"
+
 // errUsage stands for a fault in the command line that package flag has already reported.
 var errUsage = errors.New("bad usage")
 
@@ -49,7 +52,7 @@ func parseOptions(args []string, stderr io.Writer) (options, error) {
 	var lines []string
 	fs := flag.NewFlagSet("tunrouter", flag.ContinueOnError)
 	fs.SetOutput(stderr)
-	fs.Func("qdisc", "a discipline's `line`; repeat the flag to compare several (default fifo, then faba)",
+	fs.Func("qdisc", "a discipline's `line`; repeat the flag to compare several (default fifo, then faba set up for packets)",
 		func(line string) error { lines = append(lines, line); return nil })
 	fs.Func("host", "a sending host's `flows[,weight[,ceiling]]`, such as 4,1,2mbit; repeat the flag for each host. These replace\n"+
 		"-flows and -flood, and -qdisc may then be htb, the kernel's (default fqcodel, tenants, htb)",
@@ -89,11 +92,11 @@ func parseOptions(args []string, stderr io.Writer) (options, error) {
 	switch {
 	case len(lines) > 0:
 	case *devices != "":
-		lines = []string{"faba"}
+		lines = []string{forPackets}
 	case len(o.hosts) > 0:
 		lines = []string{"fqcodel", "tenants", "htb"}
 	default:
-		lines = []string{"fifo", "faba"}
+		lines = []string{"fifo", forPackets}
 	}
 	if o.limit < 1 || o.limit > qdisc.MaxLimit {
 		return o, fmt.Errorf("-limit is %d, want 1 to %d", o.limit, qdisc.MaxLimit)

@@ -16,8 +16,8 @@ import (
 
 func TestTrialsAreEveryCombination(t *testing.T) {
 	for _, c := range []struct{ args, want []string }{
-		{nil, []string{"fifo limit 200, cubic, false", "faba limit 200, cubic, false"}},
-		{[]string{"-forward", "a,b", "-limit", "50"}, []string{"faba limit 50, cubic, false"}},
+		{nil, []string{"fifo limit 200, cubic, false", "faba limit_bytes 32mib target 10ms express limit 200, cubic, false"}},
+		{[]string{"-forward", "a,b", "-limit", "50"}, []string{"faba limit_bytes 32mib target 10ms express limit 50, cubic, false"}},
 		{
 			[]string{"-qdisc", "FABA limit 9", "-qdisc", "fifo", "-cc", "reno, bbr", "-ecn", "on"},
 			[]string{
