@@ -17,8 +17,7 @@ import (
 const (
 	noCost = -1
 
-	// costUnit is the seat time that counts as one unit of cost. A tenant of weight 1 can then owe at most 36
-	// minutes.
+	// costUnit is the seat time that counts as one unit of cost.
 	costUnit = time.Microsecond
 
 	// firstGuess is the assumed duration of a request, until the first one has ended.
@@ -71,7 +70,7 @@ func (p *Pool) cost(t *tenant) int64 {
 	}
 }
 
-func timeCost(d time.Duration) int64 { return min(max(int64(d/costUnit), 1), fair.MaxCost) }
+func timeCost(d time.Duration) int64 { return max(int64(d/costUnit), 1) }
 
 // revise raises t's estimate if its running requests have clearly outlasted it, and reports whether it did.
 func (p *Pool) revise(t *tenant) bool {
@@ -99,24 +98,27 @@ func (p *Pool) settle(t *tenant, took time.Duration, cost int64) {
 	case cost == noCost:
 		t.prepaid -= p.cost(t)
 	default:
-		t.prepaid -= max(cost, 1)
+		t.prepaid -= cost
 	}
 }
 
 // useOwnUnits cancels all debts, which are in seat time, when a caller first reports a cost.
 func (p *Pool) useOwnUnits() {
-	p.ownUnits = true
+	p.ownUnits, p.scale = true, 0
 	for t := range p.tenants.all {
-		if balance := p.turns.Balance(&t.node); balance < 0 {
-			p.turns.Charge(&t.node, balance)
-		}
+		p.turns.Bound(&t.node, fair.MaxCost, 0)
 		t.prepaid = 0
 	}
 }
 
 // prepay charges or refunds t, so that it has paid in advance for the given number of requests.
 func (p *Pool) prepay(t *tenant, requests int) {
-	due := min(int64(requests)*p.cost(t), fair.MaxCost) - t.prepaid
+	want := int64(min(float64(requests)*float64(p.cost(t)), maxPrepaid))
+	due := want - t.prepaid
+	if scale := scaleFor(max(want, due)); scale > p.scale {
+		p.setScale(scale)
+	}
+	due = -(-due >> p.scale) // in the scheduler's units, rounded up
 	if due < 0 {
 		// The scheduler keeps no credit, so what it cannot refund stays prepaid.
 		due = max(due, min(p.turns.Balance(&t.node), 0))
@@ -124,7 +126,7 @@ func (p *Pool) prepay(t *tenant, requests int) {
 	if due != 0 {
 		p.turns.Charge(&t.node, due)
 	}
-	t.prepaid += due
+	t.prepaid += due << p.scale
 }
 
 // resume resets the prepayment of a tenant that has been idle for longer than one of its requests takes, so that it

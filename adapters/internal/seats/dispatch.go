@@ -39,6 +39,7 @@ func (p *Pool) dispatch() {
 	for p.free > 0 && p.waiting > 0 {
 		t := p.choose()
 		if t == nil {
+			p.dispatchWhenDemandExpires()
 			return
 		}
 		if p.markOverdue(t) {

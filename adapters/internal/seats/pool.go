@@ -33,6 +33,11 @@ type Pool struct {
 	demand   demand
 	crowd    crowd
 
+	scale, sinceScaleReview int // see scale.go
+
+	reserveTimer    *time.Timer // calls dispatch when the reserve may have shrunk; nil until first needed
+	reserveTimerSet bool
+
 	ledger ledger.Ledger
 	waits  delay.Recorder
 }
@@ -178,7 +183,7 @@ func (r *Request) giveUp(hungUp bool) {
 func (r *Request) Release(ctx context.Context) { r.release(noCost, ctx.Err() != nil) }
 
 // ReleaseCost frees the request's seat, if it has one, and charges a cost in place of the seat time.
-func (r *Request) ReleaseCost(cost int64) { r.release(min(max(cost, 0), fair.MaxCost), false) }
+func (r *Request) ReleaseCost(cost int64) { r.release(min(max(cost, 1), fair.MaxCost), false) }
 
 func (r *Request) release(cost int64, hungUp bool) {
 	p := r.pool
@@ -201,6 +206,7 @@ func (r *Request) release(cost int64, hungUp bool) {
 	p.free++
 	p.settle(t, took, cost)
 	p.update(t)
+	p.reviewScale()
 	p.dispatch()
 }
 
@@ -253,6 +259,9 @@ func (p *Pool) Close() {
 	p.lock()
 	defer p.mu.Unlock()
 	p.closed = true
+	if p.reserveTimer != nil {
+		p.reserveTimer.Stop()
+	}
 	for p.waiting > 0 {
 		p.reject(p.room.largest().leastWanted(), qdisc.Closed)
 	}

@@ -122,6 +122,21 @@ func FuzzPool(f *testing.F) {
 	})
 }
 
+func TestScaleFallsAfterALongRequest(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := New(check.For("test"), 4, 0)
+		long := p.Enter(t.Context(), Arrival{})
+		time.Sleep(100 * 365 * 24 * time.Hour)
+		long.Release(t.Context())
+		assert.Equal(t, 25, p.scale, "for 200 years: this request, and the estimate of the next")
+		for range scaleReviewPeriod {
+			p.Enter(t.Context(), Arrival{Tenant: 1}).Release(t.Context())
+		}
+		assert.Zero(t, p.scale)
+		require.NoError(t, p.audit(nil))
+	})
+}
+
 func TestMemoryIsBounded(t *testing.T) {
 	longtest.SkipUnderRace(t)
 	p := New(check.For("test"), 4, 0)

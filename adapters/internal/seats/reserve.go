@@ -106,6 +106,31 @@ func (p *Pool) needsRoom(s sampled, t *tenant) bool {
 		(t.estimate.samples == 0 || t.estimate.duration > 2*s.tenant.estimate.duration)
 }
 
+// dispatchWhenDemandExpires sets a timer for the moment that the oldest sample stops counting. The reserve may shrink
+// then, and if all running requests are long, no arrival or release would come to hand out the seats.
+func (p *Pool) dispatchWhenDemandExpires() {
+	at := p.demand.previous.expires
+	if at <= p.now {
+		at = p.demand.latest.expires
+	}
+	if at <= p.now || p.reserveTimerSet {
+		return
+	}
+	p.reserveTimerSet = true
+	if p.reserveTimer == nil {
+		p.reserveTimer = time.AfterFunc(at-p.now, p.demandExpired)
+	} else {
+		p.reserveTimer.Reset(at - p.now)
+	}
+}
+
+func (p *Pool) demandExpired() {
+	p.lock()
+	defer p.mu.Unlock()
+	p.reserveTimerSet = false
+	p.dispatch()
+}
+
 // observe takes a sample as a request of a modest tenant ends.
 func (d *demand) observe(t *tenant, took, now time.Duration) {
 	const window = 128
