@@ -59,6 +59,7 @@ func (r *room) init(q qdisc.Discipline[Ticket], seats int) {
 	if t, ok := q.(qdisc.Throttler); ok && t.Throttles() {
 		r.throttler, r.retry = t, time.AfterFunc(math.MaxInt64, r.resume)
 		r.retry.Stop()
+		r.lines.all.reorders = true // so that a class that is held back does not get another's seat for being older
 		t.OnWake(r.resume)
 	}
 }
@@ -205,6 +206,7 @@ func (r *room) settle() {
 			if _, verdict := r.issue(w.who); !verdict.Accepted() {
 				r.answer(w, verdict)
 			}
+			heldBack = false // The discipline may release the new ticket sooner than the others.
 		case r.freeSeats > 0 && all.waiters.len > 0 && !heldBack:
 			if !r.seatNext() && r.throttler != nil {
 				heldBack = true

@@ -1,6 +1,7 @@
 package httpqueue_test
 
 import (
+	"net/http"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -31,4 +32,25 @@ func TestDisciplineThatHoldsRequestsBack(t *testing.T) {
 		synctest.Wait()
 		assert.Equal(t, requests(20), d.Stats().Dequeued, "lifting the ceiling takes effect at once")
 	})
+}
+
+func TestACeilingHoldsBackOnlyItsOwnClassAfterAHangUp(t *testing.T) {
+	// The discipline drops one of several equal tickets, so try each order of arrival.
+	for _, order := range []string{"abc", "acb", "bac", "bca", "cab", "cba"} {
+		synctest.Test(t, func(t *testing.T) {
+			q, err := tenants.New[httpqueue.Ticket](tenants.Config{Interval: time.Hour})
+			require.NoError(t, err)
+			require.NoError(t, q.SetPlan('c', tenants.Plan{Max: 2000}))
+			d := deskOver(t, q, httpqueue.Config{Class: func(r *http.Request) uint32 { return uint32(r.URL.Path[1]) }})
+			seated, calls := d.send("c"), map[rune]*call{}
+			d.send("x").hangUp() // so that ties do not always go against c, which was first
+			for _, tenant := range order {
+				calls[tenant] = d.send(string(tenant))
+			}
+			calls['a'].hangUp()
+			q.Remove('a')
+			seated.finish()
+			assert.True(t, calls['b'].running.Load(), order)
+		})
+	}
 }
