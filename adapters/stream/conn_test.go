@@ -291,5 +291,6 @@ func TestClientAddress(t *testing.T) {
 	}
 	assert.Equal(t, "fe80::/64", stream.ClientAddress(remoteConn{remote: &net.TCPAddr{IP: net.ParseIP("fe80::1"), Zone: "eth0"}}))
 	assert.Empty(t, stream.ClientAddress(remoteConn{remote: &net.UnixAddr{Name: "@"}}))
+	assert.Empty(t, stream.ClientAddress(remoteConn{remote: &net.UnixAddr{Name: "192.0.2.1:80"}}), "a name that the peer chose")
 	assert.Empty(t, stream.ClientAddress(remoteConn{}))
 }

@@ -52,7 +52,7 @@ func FuzzLink(f *testing.F) {
 				case 5:
 					assert.NoError(t, b.SetPlan(user, tenants.Plan{Weight: arg, Max: speed}))
 				case 6:
-					b.Remove(user)
+					b.RemovePlan(user)
 				default:
 					time.Sleep(time.Duration(size) * 10 * time.Microsecond)
 				}

@@ -9,11 +9,16 @@ import (
 // them without the Link's lock. On loopback TCP, taking the lock for each of them costs 10 to 20% of the throughput:
 // see BenchmarkOverhead in tcptest.
 //
-// A lease is paid for in full and never refunded, so it cannot break a limit. The Link can end it at any time.
+// Such a prepayment is a lease. It is paid for in full and never refunded, so it cannot raise the average rate. The
+// Link can end it at any time.
 const (
 	leaseSlots    = 64
 	leaseWrites   = 32
 	maxLeaseBytes = 32 << 10
+
+	// maxLeasedTime bounds the sum of all leases at the link's rate, and of one user's at its ceiling. Leases do not
+	// expire, so writers that have been idle may spend them all in one burst.
+	maxLeasedTime = time.Millisecond
 )
 
 // lease is a writer's copy of the state of its slot. The lease holds as long as the two are equal. From the top, its
@@ -29,8 +34,9 @@ func (l lease) left() int   { return int(uint16(l)) }
 // leaseTable holds the leases. When it is full, a new one ends the oldest.
 type leaseTable struct {
 	slots  [leaseSlots]leaseSlot
-	serial uint32 // guarded by the Link's lock, as is next
+	serial uint32 // guarded by the Link's lock, as are the fields below
 	next   int
+	bytes  int // the sum of the slots' sizes
 }
 
 type leaseSlot struct {
@@ -67,8 +73,11 @@ func (l *Link) renewLease(s *sender, old lease, n int) lease {
 		at, t.next = t.next, (t.next+1)%leaseSlots
 	}
 	slot := &t.slots[at]
-	l.endLease(slot)
+	if l.endLease(slot); !l.mayLease(s.user, size) {
+		return 0
+	}
 	l.charge(s, size, now)
+	t.bytes += size
 	t.serial = max(t.serial+1, 1)
 	fresh := lease(t.serial)<<32 | lease(at)<<24 | lease(size)
 	slot.user, slot.size = s.user, size
@@ -84,11 +93,29 @@ func (l *Link) canSpare(u *user, size int, now time.Duration) bool {
 		ceiling.Allows(now-ceiling.TimeFor(int64(size)))
 }
 
+// mayLease reports whether one more lease of size bytes stays within maxLeasedTime.
+func (l *Link) mayLease(u *user, size int) bool {
+	all, ceiling := int64(l.leases.bytes+size), &u.tenant.Ceiling
+	if rate := l.pacer.Rate(); rate != 0 && all > bytesIn(maxLeasedTime, rate) {
+		return false
+	}
+	if ceiling.TimeFor(all) <= maxLeasedTime {
+		return true
+	}
+	for i := range l.leases.slots {
+		if slot := &l.leases.slots[i]; slot.user == u {
+			size += slot.size
+		}
+	}
+	return ceiling.TimeFor(int64(size)) <= maxLeasedTime
+}
+
 // endLease counts the writes that were made under a slot's lease, and frees the slot.
 func (l *Link) endLease(slot *leaseSlot) {
 	if slot.user != nil {
 		last := lease(slot.state.Swap(0))
 		l.countLeased(slot.user, last.writes(), slot.size-last.left(), 0)
+		l.leases.bytes -= slot.size
 		slot.user = nil
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -60,6 +61,45 @@ func TestLeasesBreakNoLimit(t *testing.T) {
 			assert.InEpsilon(t, 1_250_000, m.bytes.Load(), 0.05)
 		})
 	}
+}
+
+func TestIdleWritersCannotSaveUpLeases(t *testing.T) {
+	for _, cfg := range []stream.Config{{Rate: 100 * mbit}, {Default: tenants.Plan{Max: 100 * mbit}}} {
+		run(t, cfg, func(t *testing.T, b *bench) {
+			var writers []io.Writer
+			m, p := new(meter), make([]byte, 300)
+			for range 60 {
+				time.Sleep(time.Second)
+				w := b.Writer(m, "alice")
+				_, _ = w.Write(p)
+				_, _ = w.Write(p)
+				writers = append(writers, w)
+			}
+			require.True(t, stream.HasLease(writers[0]))
+			time.Sleep(time.Second)
+			m.bytes.Store(0)
+			for _, w := range writers {
+				b.senders.Go(func() { _, _ = io.CopyBuffer(w, new(meter), make([]byte, len(p))) })
+			}
+			synctest.Wait()
+			assert.Less(t, m.bytes.Load(), int64(125_000), "2 ms at the rate, and two turns of 4 ms for small writes")
+		})
+	}
+}
+
+func TestAPanicInAWriteEndsTheCall(t *testing.T) {
+	run(t, stream.Config{}, func(t *testing.T, b *bench) {
+		broken := writerFunc(func(p []byte) (int, error) {
+			if len(p) < 1000 {
+				panic("broken")
+			}
+			return len(p), nil
+		})
+		for _, w := range []io.Writer{b.Writer(broken, "alice"), b.leased(broken)} {
+			assert.Panics(t, func() { _, _ = w.Write(make([]byte, 10)) })
+			assert.Zero(t, b.Stats().Backlog)
+		}
+	})
 }
 
 func TestAFailedWriteUnderALeaseIsCounted(t *testing.T) {

@@ -128,7 +128,7 @@ func (l *Link) setRate(rate qdisc.Rate) {
 }
 
 // SetPlan gives a user a plan, or changes it, at once, also for calls that are waiting. The Link keeps the
-// user and its counters until Remove. The error names the field of plan that is out of range.
+// user and its counters until RemovePlan. The error names the field of plan that is out of range.
 func (l *Link) SetPlan(user string, plan tenants.Plan) error {
 	c := check.For("stream")
 	if plan.Weight = fair.CheckPlan(c, "", plan.Weight, plan.Max); c.Err() != nil {
@@ -142,9 +142,9 @@ func (l *Link) SetPlan(user string, plan tenants.Plan) error {
 	return nil
 }
 
-// Remove takes away a user's plan, if it has one. Its connections stay open and go on under Config.Default,
+// RemovePlan takes away a user's plan, if it has one. Its connections stay open and go on under Config.Default,
 // and once it is idle the Link may forget it.
-func (l *Link) Remove(user string) {
+func (l *Link) RemovePlan(user string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if u := l.users.byName[user]; u != nil && u.planned {

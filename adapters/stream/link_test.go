@@ -79,7 +79,7 @@ func TestStats(t *testing.T) {
 		require.NoError(t, b.WaitN(t.Context(), "bob", 1))
 		var names []string
 		for name := range b.Users() {
-			b.Remove(name)
+			b.RemovePlan(name)
 			names = append(names, name)
 		}
 		assert.Equal(t, []string{"zoe", "bob", "alice"}, names)
@@ -104,7 +104,7 @@ func TestIdleUsersAreForgotten(t *testing.T) {
 			_, _ = regular([]byte{1})
 			b.churn(strconv.Itoa(i)+".", 3)
 			if i == 50 {
-				b.Remove("removed")
+				b.RemovePlan("removed")
 			}
 		}
 		users := maps.Collect(b.Users())

@@ -43,8 +43,8 @@ func (ln *listener) Accept() (net.Conn, error) {
 // because one subscriber can use every address in it. Clients with no IP address are all named "".
 func ClientAddress(c net.Conn) string {
 	remote := c.RemoteAddr()
-	if remote == nil {
-		return ""
+	if _, unix := remote.(*net.UnixAddr); unix || remote == nil {
+		return "" // A Unix peer chooses its own name, which may look like an IP address.
 	}
 	addr, err := netip.ParseAddrPort(remote.String())
 	if err != nil {

@@ -83,7 +83,7 @@ func soakRound(t *testing.T, l *stream.Link, round int, data []byte, closing boo
 			l.Close()
 		}
 		for i := range soakConns / 3 {
-			l.Remove(name(i))
+			l.RemovePlan(name(i))
 		}
 		assert.NoError(t, l.SetRate(gbit))
 	})

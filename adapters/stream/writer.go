@@ -44,7 +44,9 @@ func (w *writer) write(dst io.Writer, p []byte) (int, error) {
 func (w *writer) writeInTurns(dst io.Writer, p []byte) (n int, err error) {
 	l := w.link
 	l.mu.Lock()
+	defer l.mu.Unlock()
 	u := l.begin(&w.sender, len(p))
+	defer func() { l.end(u, len(p)-n) }() // also if dst panics, which net/http recovers from
 	for n < len(p) && err == nil {
 		var granted, written int
 		if granted, err = l.acquire(context.Background(), &w.sender, len(p)-n); err != nil {
@@ -53,20 +55,22 @@ func (w *writer) writeInTurns(dst io.Writer, p []byte) (n int, err error) {
 		if granted == len(p) {
 			w.lease = l.renewLease(&w.sender, w.lease, granted)
 		}
-		// The lock is not held, and the connection is in no queue, so a peer that stalls delays nobody.
-		l.mu.Unlock()
-		written, err = writeChecked(dst, p[n:n+granted])
-		l.mu.Lock()
-
+		written, err = l.writeUnlocked(dst, p[n:n+granted])
 		if written < granted {
 			l.refund(&w.sender, granted-written)
 		}
 		l.countSent(u, written)
 		n += written
 	}
-	l.end(u, len(p)-n)
-	l.mu.Unlock()
 	return n, err
+}
+
+// writeUnlocked releases the lock for the length of a write. The connection is in no queue meanwhile, so a peer that
+// stalls delays nobody.
+func (l *Link) writeUnlocked(dst io.Writer, p []byte) (int, error) {
+	l.mu.Unlock()
+	defer l.mu.Lock()
+	return writeChecked(dst, p)
 }
 
 func (w *writer) writeLeased(dst io.Writer, p []byte) (int, error) {
