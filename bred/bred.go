@@ -2,8 +2,8 @@
 // flow's arrivals according to how much that flow has queued. In a FIFO, equal parts of the buffer are equal parts of
 // the link.
 //
-// Choose it for protection from floods with nothing to tune and no clock. Beside n flows that would use
-// more, a flood gets at most about 1.3/(1.3+0.45n) of the link, which is up to three times its share; package
+// Choose it for protection from floods with nothing to tune and no clock. Beside n other backlogged
+// flows, a flood gets at most about 1.3/(1.3+0.45n) of the link, which is up to three times its share; package
 // faba shares more evenly.
 //
 // The source is "Balanced-RED: An Algorithm to Achieve Fairness in the Internet" by Anjum and Tassiulas.
@@ -32,14 +32,14 @@ import (
 
 const (
 	// The thresholds, in tenths of l2.
-	warnFrom  = 9  // l1
-	pressFrom = 10 // l2
-	dropFrom  = 13 // Wm
+	lowDropFrom  = 9  // l1
+	highDropFrom = 10 // l2
+	hardLimit    = 13 // Wm
 
 	flowsSmoothing = 0.02 // wn
 
-	// settled is how near from above the average must be to a whole number of flows to count as that number.
-	settled = 1e-6
+	// roundingSlack is how far the average may be above a whole number of flows and still count as that number.
+	roundingSlack = 1e-6
 )
 
 // Config sets up a [Queue]. The zero value is BRED over 1,000 packets.
@@ -93,18 +93,18 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	}
 	f, flows := q.buf.Flows.At(id), q.flows.Sample(int64(active))
 
-	// What the flow holds, in tenths of l2 = B/(2⌈N̂⌉), is held/B. Both sides are multiplied by B.
-	roundedUp := float64(int64(flows + (1 - settled)))
+	// held/B is the flow's backlog in tenths of l2 = B/(2⌈N̂⌉). The comparisons multiply both sides by B.
+	roundedUp := float64(int64(flows + (1 - roundingSlack)))
 	held, b := 20*float64(f.Load)*roundedUp, float64(q.buf.Capacity())
 	verdict := qdisc.Queued
 	switch {
-	case held >= dropFrom*b, q.buf.HogsSlots(f, active):
+	case held >= hardLimit*b, q.buf.HogsSlots(f, active):
 		verdict = qdisc.OverShare
 	case !q.buf.Fits(meta.Size):
 		verdict = qdisc.Full
-	case held > pressFrom*b:
+	case held > highDropFrom*b:
 		verdict = q.draw(1, flows, meta.TOS)
-	case held >= warnFrom*b:
+	case held >= lowDropFrom*b:
 		verdict = q.draw(10, flows, meta.TOS)
 	}
 	return q.buf.Apply(verdict, id, item, meta)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/testkit/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 func newQueue(t *testing.T, cfg Config) *Queue[int] {
@@ -55,6 +56,7 @@ func verdicts(t *testing.T, cfg Config, flows, held int, tos qdisc.TOS) map[qdis
 // Equation 15 with B = 800. For 4 flows l1, l2 and Wm are 90, 100 and 130, and p2 is 2/12. For 25 flows they
 // are 14.4, 16 and 20.8, and p2 is 5/15.
 func TestThresholdsAndProbabilities(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, c := range []struct {
 		flows, held int
 		want        float64

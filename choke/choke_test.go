@@ -11,6 +11,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/choke/internal/randomfifo"
 	"github.com/qdisc/qdisc/internal/testkit/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 // trial offers a packet of flow 1 to a queue that holds own packets of that flow and others of another,
@@ -62,6 +63,7 @@ func TestNoComparisonUnderMinThreshold(t *testing.T) {
 
 // A flow that holds a part h of the queue is matched with probability 1-(1-h)^m, and loses about m·h packets.
 func TestMatchesFollowTheShareOfTheQueue(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, c := range []struct {
 		candidates, own  int
 		matched, evicted float64

@@ -41,13 +41,13 @@ import (
 
 // Queue is an FQ-CoDel [qdisc.Discipline].
 type Queue[T any] struct {
-	cfg      Config
-	mixer    random.Mixer
-	clock    clock.Steady
-	mtu      int
-	harmless time.Duration // a shorter wait is under both Target and CEThreshold
-	sched    scheduler
-	pool     flowqueue.Pool[T, time.Duration] // a packet's note is the time it arrived
+	cfg            Config
+	mixer          random.Mixer
+	clock          clock.Steady
+	mtu            int
+	minSignalDelay time.Duration // a shorter wait is under both Target and CEThreshold
+	sched          scheduler
+	pool           flowqueue.Pool[T, time.Duration] // a packet's Note is the time it arrived
 }
 
 // This instantiation also lets the compiler inline the queue's helpers in the packages that use it.
@@ -61,11 +61,11 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	}
 	source := random.New(cfg.Seed)
 	q := &Queue[T]{
-		cfg:      cfg,
-		mixer:    source.Mixer(),
-		clock:    clock.New(cfg.Clock),
-		harmless: min(cfg.Target, cmp.Or(cfg.CEThreshold, cfg.Target)),
-		sched:    newScheduler(cfg.MaxFlows, cfg.Quantum),
+		cfg:            cfg,
+		mixer:          source.Mixer(),
+		clock:          clock.New(cfg.Clock),
+		minSignalDelay: min(cfg.Target, cmp.Or(cfg.CEThreshold, cfg.Target)),
+		sched:          newScheduler(cfg.MaxFlows, cfg.Quantum),
 	}
 	q.pool.Init(cfg.MaxFlows, flowqueue.Bytes, cfg.Limit, cfg.LimitBytes)
 	return q, nil
@@ -132,7 +132,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 			continue
 		}
 		p := q.pool.Pop(id)
-		if now-p.Note < q.harmless {
+		if now-p.Note < q.minSignalDelay {
 			f.Below()
 		} else if !q.control(f, &p.Meta, now, now-p.Note) {
 			dropped, droppedMeta := p.Take()

@@ -5,7 +5,8 @@ import (
 	"github.com/qdisc/qdisc/internal/storage/flowqueue"
 )
 
-// deepDebt is the number of rounds that a queue may sit out for a large packet before rounds grow to fit it.
+// deepDebt is the most rounds that a queue skips to pay for a large packet. For a larger debt, one round grants
+// more than a quantum.
 const deepDebt = 8
 
 // flow is the state of one queue, beside its packets.
@@ -24,11 +25,11 @@ type scheduler struct {
 	// The RFC's list of old queues is old followed by nextRound.
 	fresh, old, nextRound list
 
-	grant   int32 // what an old queue's turn adds to its credits in this round
-	deepest int32 // the largest debt among nextRound
+	grant       int32 // what an old queue's turn adds to its credits in this round
+	largestDebt int32 // the largest debt among nextRound
 }
 
-// inactive is the next of a queue that is in no list.
+// inactive is the value of flow.next for a queue that is in no list.
 const inactive = ^flowqueue.None
 
 type list struct{ head, tail flowqueue.ID }
@@ -65,7 +66,7 @@ func (s *scheduler) turn() (flowqueue.ID, *flow) {
 			return id, f
 		}
 		f.credits += grant
-		s.deepest = max(s.deepest, -f.credits)
+		s.largestDebt = max(s.largestDebt, -f.credits)
 		s.append(&s.nextRound, s.shift(l))
 	}
 }
@@ -73,10 +74,10 @@ func (s *scheduler) turn() (flowqueue.ID, *flow) {
 // startRound reports whether there is any queue for another round.
 func (s *scheduler) startRound() bool {
 	s.grant = s.quantum
-	if s.deepest > deepDebt*s.quantum {
-		s.grant = s.deepest
+	if s.largestDebt > deepDebt*s.quantum {
+		s.grant = s.largestDebt
 	}
-	s.old, s.nextRound, s.deepest = s.nextRound, list{}, 0
+	s.old, s.nextRound, s.largestDebt = s.nextRound, list{}, 0
 	return s.old.head != flowqueue.None
 }
 

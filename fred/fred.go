@@ -10,7 +10,7 @@
 // without the paper's optional mode for many flows. The departures:
 //
 //   - The average and the early drops are those of package red, with its departures.
-//   - The cap is never under MinPackets, so that a small buffer does not strike a flow for a pair of packets.
+//   - The cap is never under MinPackets, so that a small buffer does not give a flow a strike for a pair of packets.
 //   - With ECN, a flow without strikes may pass the cap by MinPackets, which are marked. A lone TCP flow would
 //     otherwise be slowed only by drops, since the cap keeps the average under MinThreshold.
 //   - In byte mode the cap and the average share are in bytes, while the rules' floors of one, two and MinPackets
@@ -135,8 +135,8 @@ func (q *Queue[T]) judge(f *flow, meta qdisc.Meta) qdisc.Verdict {
 	capped := float64(f.Load) >= q.curve.Min && substantial // qlen ≥ maxq
 	calm := q.curve.Calm(average, q.buf.Len())
 
-	switch { // In each test, what is seldom true comes first, for the branch predictor's sake.
-	// Under overload the cap is 2, which takes in the paper's further test of qlen > 2·avgcq.
+	switch { // Each test starts with the condition that is seldom true, which helps the branch predictor.
+	// Under overload the cap is 2, which covers the paper's further test of qlen > 2·avgcq.
 	case overloaded && f.Packets >= 2,
 		f.State.strikes > 1 && aboveAverage,
 		capped && (overloaded || !q.mayPassCap(f, meta.TOS)),
@@ -154,7 +154,7 @@ func (q *Queue[T]) judge(f *flow, meta qdisc.Meta) qdisc.Verdict {
 	}
 }
 
-// mayPassCap reports whether a flow at its cap is to be marked rather than struck: it understands marks, has
+// mayPassCap reports whether a flow at its cap is to be marked rather than dropped: it is ECN-capable, has
 // no strikes, and would be under the cap without MinPackets of its packets.
 func (q *Queue[T]) mayPassCap(f *flow, tos qdisc.TOS) bool {
 	return buffer.Signal(q.ecn, tos) == qdisc.Marked && f.State.strikes == 0 &&

@@ -19,8 +19,8 @@ const (
 	markFactor  = 1.25
 	markPackets = 2
 
-	// mostGreenLoss bounds GREEN's probability, which the equation takes past 1 for short round trips.
-	mostGreenLoss = 0.25
+	// maxGreenLoss bounds GREEN's probability, which the equation takes past 1 for short round trips.
+	maxGreenLoss = 0.25
 
 	// GREEN trusts an estimated round trip only while more than this many packets a flow are queued.
 	greenBacklog = 2
@@ -33,12 +33,12 @@ type Queue[T any] struct {
 	roundTrips func(flow uint64) time.Duration // Config.RoundTrip
 	perByte    float64                         // seconds that a byte takes on the link, for GREEN
 
-	shares shares
-	survey survey
-	wait   waitProbe
-	clock  clock.Steady
-	rand   random.Source
-	buf    occupancy.FIFO[T, record]
+	shares  shares
+	scanner scanner
+	wait    waitProbe
+	clock   clock.Steady
+	rand    random.Source
+	buf     occupancy.FIFO[T, record]
 }
 
 var _ qdisc.Discipline[struct{}] = (*Queue[struct{}])(nil)
@@ -57,8 +57,8 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	}
 	q := &Queue[T]{
 		mode: cfg.Mode, ecn: cfg.ECN,
-		survey: survey{places: maxFlows, typical: firstGuess},
-		clock:  clock.New(cfg.Clock), rand: random.New(cfg.Seed),
+		scanner: scanner{freeRecords: maxFlows, meanRoundTrip: firstGuess},
+		clock:   clock.New(cfg.Clock), rand: random.New(cfg.Seed),
 	}
 	if cfg.Mode != Proportional {
 		q.roundTrips = cfg.RoundTrip
@@ -66,7 +66,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	if cfg.Mode == GREEN {
 		q.perByte = 8 / float64(cfg.Rate)
 	}
-	// Beside the flows that are remembered, each packet may belong to a flow of its own.
+	// The table holds the remembered flows, plus one flow for each queued packet in the worst case.
 	q.buf.InitRemembering(limit, cfg.LimitBytes, maxFlows+limit, q.rand.Mixer())
 	q.shares = newShares(q.buf.Room(), cfg.Mode, cfg.Published)
 	return q, nil
@@ -83,8 +83,8 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if id == flowtable.None && !q.buf.Fits(meta.Size) {
 		return q.buf.Refuse(meta.Size, qdisc.Full)
 	}
-	surveyDue := q.survey.due()
-	if surveyDue || q.mode != Proportional && f.State.source != supplied {
+	scanDue := q.scanner.due()
+	if scanDue || q.mode != Proportional && f.State.source != supplied {
 		q.clock.Now()
 	}
 	now := stampOf(q.clock.Last())
@@ -93,30 +93,30 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 		f = q.buf.Flows.At(id)
 	}
 	if f.State.arrive(now) {
-		q.endRound(meta.Flow, &f.State)
+		q.endPeriod(meta.Flow, &f.State)
 	}
 	verdict := q.buf.Apply(q.judge(f, meta), id, item, meta)
 	q.release(id, f)
-	if surveyDue {
-		q.resumeSurvey()
+	if scanDue {
+		q.resumeScan()
 	}
 	return verdict
 }
 
-// endRound brings a flow's round trip up to date.
-func (q *Queue[T]) endRound(number uint64, r *record) {
+// endPeriod brings a flow's round trip up to date.
+func (q *Queue[T]) endPeriod(number uint64, r *record) {
 	switch {
 	case q.mode == Proportional:
 	case q.roundTrips != nil && r.supply(q.roundTrips(number)):
-	case r.source == supplied: // the gaps of this round were not timed
+	case r.source == supplied: // the gaps of this period were not timed
 		r.source = estimated
 	case q.shares.published:
 		r.estimate(0)
 	default:
 		r.estimate(q.wait.seconds)
 	}
-	q.survey.promote(r, established)
-	r.beginRound()
+	q.scanner.promote(r, established)
+	r.beginPeriod()
 }
 
 // backlog returns what the queue holds, in its unit. Empty packets count too.
@@ -125,7 +125,7 @@ func (q *Queue[T]) backlog() float64 { return float64(q.buf.Load()) }
 func (q *Queue[T]) judge(f *flow, meta qdisc.Meta) qdisc.Verdict {
 	load, share := float64(f.Load), q.shares.of(&f.State, q.backlog())
 	cost := float64(q.buf.Cost(meta.Size))
-	f.State.reach(load+cost, share)
+	f.State.noteUse(load+cost, share)
 
 	verdict := qdisc.Queued
 	if load >= share && f.Packets > 0 { // the least share is one packet
@@ -144,16 +144,17 @@ func (q *Queue[T]) judge(f *flow, meta qdisc.Meta) qdisc.Verdict {
 	}
 }
 
-// greenPicks draws with the probability of equation 1: p = (N·a·MSS / (RTT·C))², where a² = 3/2.
+// greenPicks reports whether to drop or mark a packet, with the probability of equation 1: p = (N·a·MSS / (RTT·C))²,
+// where a² = 3/2.
 func (q *Queue[T]) greenPicks(r *record, size int) bool {
 	// An estimate errs on the short side, by far for a paced sender, and would then leave the link idle.
-	if r.source != supplied && q.buf.Len() <= greenBacklog*q.survey.flows {
+	if r.source != supplied && q.buf.Len() <= greenBacklog*q.scanner.flows {
 		return false
 	}
 	// turn is the time that the link takes for one packet of each flow, N·MSS/C.
-	turn, rtt := float64(q.survey.flows)*float64(q.buf.WireCost(size))*q.perByte, float64(r.roundTrip)
+	turn, rtt := float64(q.scanner.flows)*float64(q.buf.WireCost(size))*q.perByte, float64(r.roundTrip)
 	u := q.rand.Float64()
-	return u*rtt*rtt < 1.5*turn*turn && u < mostGreenLoss
+	return u*rtt*rtt < 1.5*turn*turn && u < maxGreenLoss
 }
 
 // Dequeue removes the oldest item for sending. It fails only if the queue is empty.
@@ -184,7 +185,7 @@ func (q *Queue[T]) depart(id flowtable.ID) {
 // release deletes the entry of a flow that has no packets and is not among the MaxFlows that are remembered, so that
 // the table never fills.
 func (q *Queue[T]) release(id flowtable.ID, f *flow) {
-	if f.State.standing == visitor && f.Packets == 0 {
+	if f.State.retention == untracked && f.Packets == 0 {
 		q.removeFlow(id)
 	}
 }

@@ -161,16 +161,16 @@ func TestGREENDropsByEquation1(t *testing.T) {
 }
 
 func TestGREENTrustsEstimatesOnlyWithAQueue(t *testing.T) {
-	for standing, drops := range map[int]bool{0: false, 10: true} {
+	for backlog, drops := range map[int]bool{0: false, 10: true} {
 		r := newRig(t, greenmh.Config{Mode: greenmh.GREEN, Rate: 8 * qdisc.Mbit})
-		r.burst(1, standing)
+		r.burst(1, backlog)
 		for range 2000 {
 			r.now += ms
 			if r.burst(1, 1) == 1 {
 				r.Dequeue()
 			}
 		}
-		assert.Equal(t, drops, r.Stats().Drops.Early.Packets > 0, "with %d queued", standing)
+		assert.Equal(t, drops, r.Stats().Drops.Early.Packets > 0, "with %d queued", backlog)
 	}
 }
 

@@ -10,7 +10,7 @@ const (
 	minShare = 30   // MinB, in packets
 	fullUse  = 0.95 // β
 
-	// overbooking is the budget, in buffers, when the buffer is half full.
+	// overbooking is the sum of the shares, as a multiple of the buffer, when the buffer is half full.
 	overbooking = 2
 
 	// silentPart is how much of a supplied round trip counts. A real sender's bursts are spread out, so its
@@ -33,11 +33,11 @@ type shares struct {
 	perWeight float64 // the part of the budget that a unit of weight gets
 }
 
-// unclaimed is a B and a perWeight at which any flow may have the whole buffer.
-const unclaimed = math.MaxFloat32
+// unlimited is the value of computed and perWeight that lets any flow have the whole buffer.
+const unlimited = math.MaxFloat32
 
 func newShares(room float64, mode Mode, published bool) shares {
-	s := shares{published: published && mode != GREEN, room: room, computed: unclaimed, perWeight: unclaimed}
+	s := shares{published: published && mode != GREEN, room: room, computed: unlimited, perWeight: unlimited}
 	switch {
 	case mode != MaxMin:
 		s.base = 1
@@ -56,7 +56,7 @@ func (s *shares) weight(r *record) float64 {
 // budget returns the sum of the shares while the queue holds backlog.
 //
 // Flows peak at different times, so shares that add up to the buffer leave it mostly empty, and often the link
-// too. The default budget has no bound as the buffer empties, and is nothing when it is full.
+// too. The default budget has no bound as the buffer empties, and is 0 when it is full.
 func (s *shares) budget(backlog float64) float64 {
 	if s.published {
 		return min(s.computed, s.room)
@@ -73,13 +73,13 @@ func (s *shares) of(r *record, backlog float64) float64 {
 	return share
 }
 
-// demand is what one survey of the flows adds up.
+// demand is what one scan of the flows adds up.
 type demand struct {
 	weights, least float64
 	claimed        float64 // the weights, each times the part of its share that its flow uses
 }
 
-// add counts a flow whose peak is the given part of its share. From β up, it is bottlenecked here: step 3.
+// add counts a flow whose peak is the given fraction of its share. From β up, it is bottlenecked here: step 3.
 func (d *demand) add(weight, peak float64) {
 	if d.weights == 0 || weight < d.least {
 		d.least = weight
@@ -97,7 +97,7 @@ func (d *demand) add(weight, peak float64) {
 // the others divide the budget less those peaks, as in equations 8 and 9. Its own share is still that of its
 // whole weight, so it can grow back.
 func (s *shares) allocate(d demand, packet, wait float64) {
-	s.computed, s.perWeight = unclaimed, unclaimed
+	s.computed, s.perWeight = unlimited, unlimited
 	if d.claimed > 0 {
 		s.computed, s.perWeight = minShare*packet*d.weights/d.least, 1/d.claimed
 	}

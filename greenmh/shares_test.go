@@ -67,7 +67,7 @@ func TestDefaultShares(t *testing.T) {
 func TestPacedFlowsGetEqualShares(t *testing.T) {
 	s := newShares(1000, MaxMin, false)
 	s.allocate(demand{}, 1, 0.03)
-	near, far := record{widest: 1000}, record{widest: 5000} // gaps of about 1 and 5 ms
+	near, far := record{longestGap: 1000}, record{longestGap: 5000} // gaps of about 1 and 5 ms
 	near.estimate(0.03)
 	far.estimate(0.03)
 	assert.InEpsilon(t, 0.03, s.weight(&near), 1e-3)
@@ -88,7 +88,7 @@ func TestEstimate(t *testing.T) {
 		{"a timeout counts as twice the estimate", estimated, 40 * ms, 900 * ms, 0, 45 * ms},
 		{"a pause does not count", estimated, 40 * ms, 3, 0, 40 * ms},
 	} {
-		r := record{source: c.from, roundTrip: float32(c.old), widest: stamp(c.gap * float64(second))}
+		r := record{source: c.from, roundTrip: float32(c.old), longestGap: stamp(c.gap * float64(second))}
 		r.estimate(c.wait)
 		assert.InEpsilon(t, c.want, r.roundTrip, 1e-3, c.name)
 	}
@@ -96,13 +96,13 @@ func TestEstimate(t *testing.T) {
 
 func TestPeakLastsTwoIntervals(t *testing.T) {
 	var r record
-	r.reach(30, 60)
-	r.reach(10, 60)
+	r.noteUse(30, 60)
+	r.noteUse(10, 60)
 	for i, want := range []float64{0.5, 0.5, 0} {
-		r.arrive(stamp(i)*interval + round)
-		r.beginRound()
-		assert.InDelta(t, want, r.peak(), 1.0/whole, "interval %d", i)
+		r.arrive(stamp(i)*interval + samplePeriod)
+		r.beginPeriod()
+		assert.InDelta(t, want, r.peak(), 1.0/fullShare, "interval %d", i)
 	}
-	r.reach(1, 0)
+	r.noteUse(1, 0)
 	assert.InDelta(t, 1, r.peak(), 0, "of a share of nothing")
 }

@@ -46,7 +46,7 @@ type Queue[T any] struct {
 	pool  flowqueue.Pool[T, place]
 }
 
-// place is a packet's place in the order of arrival: a circular list that starts and ends at slot 0.
+// place is a packet's position in the order of arrival: a circular list that starts and ends at slot 0.
 type place struct {
 	older, newer flowqueue.Slot
 	queue        flowqueue.ID

@@ -35,9 +35,9 @@ type Config struct {
 	// senders that ignore loss; a few TCP flows need about half their round trip to fill the link.
 	Target time.Duration
 
-	// Interval is the time over which rates are judged, from 100 µs to a minute. A class that has been slow may
-	// make up for that much time, and shares settle within a few. The default is 100 ms. With Published it is
-	// the period of the updates, dt, and the default is 4 ms.
+	// Interval is the time over which rates are judged, from 100 µs to a minute. A class that has sent less than its
+	// rate may catch up on one Interval, and shares settle within a few Intervals. The default is 100 ms. With Published
+	// it is the period of the updates, dt, and the default is 4 ms.
 	Interval time.Duration
 
 	// ECN marks an ECN-capable packet where it would be dropped early. A class past its share still loses packets.

@@ -10,13 +10,13 @@ import (
 // Thresholds, as fractions of the buffer.
 const (
 	defaultTarget = 0.01 // the queue under overload, without a Target
-	burstRoom     = 0.25 // what a burst may fill on a link that has had time to spare
+	burstRoom     = 0.25 // what a burst may fill on a link that has lately been underused
 	sharedRoom    = 0.5  // the rest is kept for classes within their assured rates
 )
 
-// patience is how long a queue may stay long, or busy, and still count as a burst. It covers a sender or a reader
-// that works in batches, or whose timer is late.
-const patience = 10 * time.Millisecond
+// burstTime is how long a queue may stay above its target, or non-empty, and still count as a burst.
+// It covers a sender or a reader that works in batches, or whose timer is late.
+const burstTime = 10 * time.Millisecond
 
 // link follows how congested the link is, and how much of it each class may have beyond its assured rate.
 type link struct {
@@ -24,10 +24,10 @@ type link struct {
 	interval, target float64 // in nanoseconds; target may be 0
 	perInterval      float64
 
-	rate                      float64
-	window                    float64 // the bytes of one interval
-	fillToLoad, bytesToLoad   float64
-	now, lastShort, lastEmpty time.Duration
+	rate                            float64
+	window                          float64 // the bytes of one interval
+	fillToLoad, bytesToLoad         float64
+	now, lastBelowTarget, lastEmpty time.Duration
 
 	// spare is the bytes that the link could have carried lately and was not given.
 	spare float64
@@ -47,7 +47,7 @@ func newLink(queue *gauge, cfg Config) link {
 	if cfg.Target > 0 {
 		l.fillToLoad = 1 / burstRoom
 	}
-	// A new queue is as one that has been idle.
+	// A new queue starts as if it had been idle.
 	l.setRate(cfg.Rate)
 	l.spare = l.window
 	l.raise(l.window)
@@ -71,10 +71,11 @@ func (l *link) load(fill float64) float64 {
 	return fastfloat.Max(fill*l.fillToLoad, float64(l.queue.wireBytes())*l.bytesToLoad)
 }
 
-// advance brings the link up to an arrival. The queue has only shrunk since the one before, so it is at its shortest.
+// advance brings the link up to an arrival. The queue has only shrunk since the previous arrival, so this is its
+// shortest length.
 func (l *link) advance(now time.Duration, load float64) {
 	if load < 1 {
-		l.lastShort = now
+		l.lastBelowTarget = now
 		if l.queue.packets == 0 {
 			l.lastEmpty = now
 		}
@@ -85,8 +86,8 @@ func (l *link) advance(now time.Duration, load float64) {
 	elapsed := float64(now - l.now)
 	l.now = now
 	l.recent *= fastfloat.Max(0, 1-elapsed*l.perInterval)
-	// A queue that stands shows that the link has nothing to spare, whatever Rate says.
-	if now-l.lastShort < patience {
+	// A standing queue shows that the link has nothing to spare, whatever Rate says.
+	if now-l.lastBelowTarget < burstTime {
 		l.spare += l.rate * fastfloat.Min(elapsed, 2*l.interval)
 		if over := l.spare - l.window; over >= 1 {
 			l.spare = l.window
@@ -96,7 +97,7 @@ func (l *link) advance(now time.Duration, load float64) {
 }
 
 // take counts admitted bytes. A link that proves faster than its Rate runs up only a small debt.
-func (l *link) take(cost float64) { l.spare = fastfloat.Max(l.spare-cost, -l.rate*float64(patience)) }
+func (l *link) take(cost float64) { l.spare = fastfloat.Max(l.spare-cost, -l.rate*float64(burstTime)) }
 
 func (l *link) raise(bytes float64) {
 	l.lead += int64(bytes)
@@ -106,8 +107,8 @@ func (l *link) raise(bytes float64) {
 // hasRoom reports whether even the greediest class may send.
 func (l *link) hasRoom(fill, load float64) bool { return load < 1 || l.spare > 0 && fill < burstRoom }
 
-// busy reports whether the queue has gone without a break for more than a burst.
-func (l *link) busy() bool { return l.now-l.lastEmpty > patience }
+// busy reports whether the queue has been non-empty for longer than a burst lasts.
+func (l *link) busy() bool { return l.now-l.lastEmpty > burstTime }
 
-// standing reports whether the queue has been above its target for more than a burst.
-func (l *link) standing() bool { return l.now-l.lastShort > patience }
+// hasStandingQueue reports whether the queue has been above its target for longer than a burst lasts.
+func (l *link) hasStandingQueue() bool { return l.now-l.lastBelowTarget > burstTime }

@@ -27,20 +27,22 @@ func (m *meter) leak(elapsed float64) { m.level = fastfloat.Max(0, m.level-m.rat
 
 func (m *meter) full() bool { return m.level >= m.depth }
 
-// ceiling is a meter, one interval deep, whose allowance is for bursts alone. A plain one would let a class run 5%
-// too fast for twenty intervals; this one fills within a few once the class is steadily above its rate.
+// ceiling is a meter that holds one interval's bytes, and allows bursts but no lasting excess. A plain meter would let
+// a class run 5% too fast for twenty intervals. This one fills within a few intervals once the class is steadily above
+// its rate.
 type ceiling struct {
 	meter
 	recent float64 // the bytes of about the last interval
 }
 
-// tooFast is the multiple of its ceiling above which a class's allowance runs out by itself.
-const tooFast = 1.01
+// steadyExcess is the rate, as a multiple of the ceiling, from which the meter fills faster than the class's bytes fill
+// it.
+const steadyExcess = 1.01
 
-// pass advances the meter by the elapsed time, which is also given as a fraction of the interval.
+// pass moves the meter forward by the elapsed time, which is also given as a fraction of the interval.
 func (c *ceiling) pass(elapsed, intervals float64) {
 	c.recent *= fastfloat.Max(0, 1-intervals)
-	if c.leak(elapsed); c.recent > tooFast*(c.depth-slack) {
+	if c.leak(elapsed); c.recent > steadyExcess*(c.depth-slack) {
 		c.level += fastfloat.Max(0, c.depth-slack-c.level) * intervals / 2
 	}
 }
@@ -50,5 +52,5 @@ func (c *ceiling) add(cost float64) {
 	c.recent += cost
 }
 
-// room returns the part of the allowance that is left.
+// room returns the fraction of the allowance that is left.
 func (c *ceiling) room() float64 { return 1 - c.level/c.depth }

@@ -49,10 +49,10 @@ func (m *metered) setRate(rate qdisc.Rate) { m.link.setRate(rate) }
 func (m *metered) setClass(class int, level Class) {
 	c := &m.classes[class]
 	c.expedited = level.Expedited
-	// The ceiling is the deeper, so that a class has room for early signals even where Max equals Min.
+	// The ceiling's bucket is twice as deep, so that a class has room for early signals even where Max equals Min.
 	c.assured.set(level.Min, m.link.interval/2)
 	if c.ceiling.rate == 0 {
-		c.ceiling = ceiling{} // One that is not in use is filled all the same, which saves a branch.
+		c.ceiling = ceiling{} // judge adds to an unused ceiling too, to save a branch, so clear it.
 	}
 	c.ceiling.set(level.Max, m.link.interval)
 }
@@ -76,7 +76,7 @@ func (m *metered) judge(now time.Duration, class uint32, size int, signal qdisc.
 		return qdisc.Full
 	case c.expedited:
 	case !c.assured.full() && (fill < sharedRoom || m.fitsReserve(c, cost)):
-		if now < c.exceedsUntil && l.standing() {
+		if now < c.exceedsUntil && l.hasStandingQueue() {
 			c.assured.level += cost * surcharge
 		} else {
 			c.assured.level += cost
@@ -133,8 +133,8 @@ func mayJoin(lag, maxLag, fill, load float64) bool {
 	return lag*(sharedRoom-target) > maxLag*(fill-target)
 }
 
-// warns reports whether a packet that could be admitted should carry an early signal. The lag is a part of the
-// most that it could be.
+// warns reports whether a packet that could be admitted should carry an early signal. The lag is a fraction of
+// its maximum.
 func (m *metered) warns(c *account, lag, load float64) bool {
 	if c.ceiling.rate > 0 && c.nearCeiling.due(c.ceiling.room()) {
 		return true

@@ -10,12 +10,12 @@ import (
 
 // The constants of the paper's section 4.
 const (
-	boundStep   = 1.0 / 8     // w
-	increase    = 1.0 / 128   // C
-	decrease    = 1.0 / 2     // D
-	shortQueue  = 1500        // q_min_th, in bytes
-	longQueue   = 1.0 / 4     // q_max_th, as a part of the buffer
-	brisklyDown = -1.0 / 1024 // d_min, as a part of the link's rate
+	boundStep     = 1.0 / 8     // w
+	increase      = 1.0 / 128   // C
+	decrease      = 1.0 / 2     // D
+	shortQueue    = 1500        // q_min_th, in bytes
+	longQueue     = 1.0 / 4     // q_max_th, as a fraction of the buffer
+	drainingSlope = -1.0 / 1024 // d_min, as a fraction of the link's rate
 )
 
 // excessSmoothing is the weight of a period in B_avg, which the paper leaves open.
@@ -31,7 +31,7 @@ type published struct {
 	interval time.Duration
 	rate     float64 // of the link
 
-	classes []throttle
+	classes []admission
 	senders []uint32 // the classes that have sent in this period
 
 	period     int64         // the number of the current one
@@ -40,8 +40,8 @@ type published struct {
 	meanExcess float64       // B_avg
 }
 
-// throttle is the state of one class, which the paper calls a flow.
-type throttle struct {
+// admission is the state of one class, which the paper calls a flow.
+type admission struct {
 	min, max  float64 // f_min and f_max
 	expedited bool
 
@@ -53,7 +53,7 @@ type throttle struct {
 func newPublished(queue *gauge, cfg Config) *published {
 	p := &published{
 		queue: queue, random: random.New(cfg.Seed), interval: cfg.Interval, ends: cfg.Interval, meanExcess: 1,
-		classes: make([]throttle, len(cfg.Classes)), senders: make([]uint32, 0, len(cfg.Classes)),
+		classes: make([]admission, len(cfg.Classes)), senders: make([]uint32, 0, len(cfg.Classes)),
 	}
 	for i := range p.classes {
 		p.classes[i].transmit = 1
@@ -107,12 +107,12 @@ func (p *published) update(now time.Duration) {
 	p.senders, p.ends, p.lastQueue = p.senders[:0], time.Duration(p.period+1)*p.interval, p.queue.wireBytes()
 }
 
-// hasExcess is the signal B, from Q in bytes and as a part of the buffer, and from dQ/dt.
+// hasExcess is the signal B, from Q in bytes and as a fraction of the buffer, and from dQ/dt.
 func hasExcess(bytes int64, fill, slope float64) bool {
-	return bytes < shortQueue || fill <= longQueue && slope < brisklyDown
+	return bytes < shortQueue || fill <= longQueue && slope < drainingSlope
 }
 
-// average takes so many periods of the same signal into B_avg.
+// average adds a number of periods with the same signal to B_avg.
 func (p *published) average(excess bool, periods int64) {
 	signal := 0.0
 	if excess {
@@ -122,7 +122,7 @@ func (p *published) average(excess bool, periods int64) {
 }
 
 // next returns T(t+dt), for the offered rate O.
-func (c *throttle) next(offered, link float64, excess bool, meanExcess float64) float64 {
+func (c *admission) next(offered, link float64, excess bool, meanExcess float64) float64 {
 	switch served := c.transmit * offered; {
 	case served <= c.min:
 		return min(1, c.transmit+boundStep)

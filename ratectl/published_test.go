@@ -26,7 +26,7 @@ func TestTransmitProbability(t *testing.T) {
 		"no excess":               {0.5, 0.8, false, 0.5 * (1 - 0.8/2)},
 		"no excess, a huge offer": {0.1, 3, false, 0},
 	} {
-		class := throttle{min: 0.2, max: 0.6, transmit: c.transmit}
+		class := admission{min: 0.2, max: 0.6, transmit: c.transmit}
 		assert.InDelta(t, c.want, class.next(c.offered, 1, c.excess, 0.5), 1e-12, name)
 	}
 }

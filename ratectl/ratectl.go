@@ -18,7 +18,7 @@
 //   - Half of the buffer is kept for classes that are within their assured rates.
 //
 // That half has to hold what those classes send while the other half drains. If they send small packets at a
-// high rate beside others' large ones, bound the buffer with LimitBytes and leave Limit room to spare.
+// high rate beside others' large ones, bound the buffer with LimitBytes and set Limit generously.
 //
 // The paper gives no period, units or smoothing for its law. Here rates are fractions of the link, the period is
 // [Config.Interval], and each period has a weight of 1/32 in the average of the excess signal.
@@ -54,7 +54,7 @@ type Queue[T any] struct {
 	ring     ring.Ring[slot[T]]
 	gauge    gauge
 	classes  []ledger.Ledger
-	strays   ledger.Ledger // packets of no class
+	badClass ledger.Ledger // counts the packets whose class does not exist
 	settings settings
 }
 
@@ -95,7 +95,7 @@ func (q *Queue[T]) has(class uint32) bool { return uint(class) < uint(len(q.clas
 // Enqueue offers an item. If the verdict is not accepted, the caller still owns the item.
 func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if !q.has(meta.Class) {
-		return q.strays.Refuse(meta.Size, qdisc.BadClass)
+		return q.badClass.Refuse(meta.Size, qdisc.BadClass)
 	}
 	class := &q.classes[meta.Class]
 	if !ledger.ValidSize(meta.Size) {
@@ -164,7 +164,7 @@ func (q *Queue[T]) Len() int { return q.gauge.packets }
 // Stats returns the sum of the classes' counters, and of the packets of an unknown class. It takes time in
 // proportion to the number of classes. Any goroutine may call it at any time.
 func (q *Queue[T]) Stats() qdisc.Stats {
-	total := q.strays.Stats()
+	total := q.badClass.Stats()
 	for i := range q.classes {
 		total = ledger.Sum(total, q.classes[i].Stats())
 	}

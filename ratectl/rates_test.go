@@ -93,20 +93,13 @@ func TestTable1AndTwoFloods(t *testing.T) {
 	}
 }
 
-// ideal finds by bisection the excess at which the classes fill the link, given what they offered in a second.
+// ideal returns the rate in Mbit/s that each class should get, given what they offered in a second.
 func ideal(link qdisc.Rate, classes []ratectl.Class, out []conformance.Outcome) []float64 {
-	rates := make([]float64, len(classes))
-	for low, high := qdisc.Rate(0), link; high-low > 1; {
-		excess, sum := (low+high)/2, qdisc.Rate(0)
-		for i, c := range classes {
-			rate := min(qdisc.Rate(8*out[i].Offered.Bytes), cmp.Or(c.Max, link), c.Min+excess)
-			rates[i], sum = float64(rate)/float64(mbit), sum+rate
-		}
-		if sum > link {
-			high = excess
-		} else {
-			low = excess
-		}
+	rates := conformance.MaxMinRates(link, len(classes), func(i int, excess float64) float64 {
+		return min(float64(8*out[i].Offered.Bytes), float64(cmp.Or(classes[i].Max, link)), float64(classes[i].Min)+excess)
+	})
+	for i := range rates {
+		rates[i] /= float64(mbit)
 	}
 	return rates
 }

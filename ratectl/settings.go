@@ -9,7 +9,7 @@ import (
 	"github.com/qdisc/qdisc/internal/base/mailbox"
 )
 
-// settings are the rates as last set. The queue's own goroutine learns of changes through the two boxes.
+// settings are the rates as last set. The queue's own goroutine learns of changes through the two mailboxes.
 type settings struct {
 	newRate    mailbox.Box[qdisc.Rate]
 	newClasses mailbox.Box[Class]
@@ -61,7 +61,7 @@ func (s *settings) follow(rate qdisc.Rate) {
 	s.scale()
 }
 
-// scale posts every class again if the assured rates do not fit the link, or have only now come to fit.
+// scale posts every class again if the assured rates do not fit the link, or if they fit again after being scaled down.
 func (s *settings) scale() {
 	tooSlow := s.assured > s.actual
 	if !tooSlow && !s.scaled {

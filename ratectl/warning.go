@@ -3,8 +3,8 @@ package ratectl
 import "github.com/qdisc/qdisc/internal/base/fastfloat"
 
 const (
-	firstWarning = 0.7  // the room left at the first
-	nextWarning  = 0.8  // the room left at each later one, as a part of that at the one before
+	firstWarning = 0.7  // the fraction of the allowance that is left at the first warning
+	nextWarning  = 0.8  // each later warning comes when the remainder has shrunk by this factor
 	lastWarning  = 0.03 // below this the class is at its bound, and loses packets anyway
 )
 
@@ -15,7 +15,7 @@ const (
 // every sender of the class at once.
 type warning struct{ below float64 }
 
-// due takes the room that is left, from 1 down to 0 at the bound.
+// due reports whether to signal now. room is the fraction of the allowance that is left, from 1 down to 0.
 func (w *warning) due(room float64) bool {
 	if room < w.below && room > lastWarning {
 		w.below = room * nextWarning

@@ -9,7 +9,7 @@ import (
 
 const (
 	tuneInterval = 500 * time.Millisecond
-	tuneArrivals = 32 // between two looks at the clock
+	tuneArrivals = 32 // arrivals between two readings of the clock
 
 	targetLow, targetHigh = 0.4, 0.6 // of the way from one threshold to the other
 	leastMaxP, mostMaxP   = 0.01, 0.5
@@ -22,7 +22,7 @@ type tuner struct {
 	last      time.Duration // the start of this interval
 }
 
-// due counts an arrival, and reports whether to look at the clock.
+// due counts an arrival, and reports whether to read the clock.
 func (t *tuner) due() bool {
 	t.countdown--
 	return t.countdown < 0

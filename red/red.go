@@ -12,10 +12,10 @@
 //   - The average decays over an idle time by the packets that could have been sent in it. The link's rate is not
 //     configured, but measured from the pace of Dequeue while there is a backlog. One stall of the reader does not
 //     count as a slower link.
-//   - An average under a sixteenth of the lowest threshold does not decay while the link is idle, which spares
-//     an uncongested queue from reading the clock.
+//   - An average under a sixteenth of the lowest threshold does not decay while the link is idle, so an
+//     uncongested queue never reads the clock.
 //   - As in ns-2, nothing is dropped early from a queue of fewer than two packets, since the link would idle.
-//   - Adaptive has no timer. It looks at the clock on every 32nd arrival, and makes up for the decreases that
+//   - Adaptive has no timer. It reads the clock on every 32nd arrival, and makes up for the decreases that
 //     it missed. It does not choose the thresholds or Smoothing.
 //   - RIO, from "Explicit Allocation of Best-Effort Packet Delivery Service" by Clark and Fang, has RFC 2597's
 //     three precedences in place of two. Every arrival updates all of its averages, so that none goes stale

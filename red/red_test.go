@@ -10,6 +10,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/testkit/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 // bench is a queue on a fake clock.
@@ -60,6 +61,7 @@ func (b *bench) hold(offers int, meta qdisc.Meta) (dropped, marked float64) {
 
 // Even spacing puts drops 1/(2·pb) packets apart on average, so the loss is twice the curve's pb.
 func TestLossAtAStandingQueue(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, c := range []struct {
 		length        int
 		plain, gentle float64

@@ -32,7 +32,7 @@ type binSet struct {
 	mixer random.Mixer
 	bins  [levels][binsPerLevel]bin
 
-	// uncounted is the number of packets at the front of the queue that are older than the set.
+	// uncounted is the number of packets at the front of the queue that arrived before the set was started.
 	uncounted int
 }
 

@@ -7,7 +7,7 @@
 //
 // Choose it to contain a few floods among very many flows, with a few kilobytes of state. It does not
 // equalize the flows that do respond, its thresholds need tuning to the link, and some tens of floods cover
-// so many bins that innocent flows are taken for them.
+// so many bins that innocent flows are mistaken for floods.
 //
 // # Departures from Linux
 //
@@ -18,7 +18,7 @@
 //   - New bins start from zero and learn from every flow while they warm up, so that their lengths are right
 //     when they take over. Linux warms them with penalized flows only, and keeps the probabilities that they
 //     had under an earlier hash.
-//   - A rehash waits for a packet whose probability is above 0, which spares an uncongested queue the clock.
+//   - A rehash waits for a packet whose probability is above 0, so an uncongested queue never reads the clock.
 package sfb
 
 import (
@@ -113,7 +113,7 @@ func (q *Queue[T]) judge(meta qdisc.Meta) qdisc.Verdict {
 	case draw >= probability:
 		return qdisc.Queued
 	case draw < 2*(probability-certain/2):
-		// A flow that needs this many marks is not heeding them.
+		// A flow that needs this many marks is ignoring them.
 		return qdisc.Early
 	default:
 		return buffer.Signal(q.cfg.ECN, meta.TOS)
@@ -131,7 +131,7 @@ func (q *Queue[T]) penalize(now time.Duration) qdisc.Verdict {
 	return qdisc.Queued
 }
 
-// moveHashes starts to warm up new bins, and puts them in charge, when the time has come for each.
+// moveHashes starts to warm up new bins, and switches to them, when the time has come for each.
 func (q *Queue[T]) moveHashes(now time.Duration) {
 	if !q.warming && now >= q.rehashAt-q.cfg.Warmup {
 		q.next, q.warming = binSet{mixer: q.random.Mixer(), uncounted: q.buf.Len()}, true

@@ -52,7 +52,7 @@ type Config struct {
 	// below Limit.
 	MaxFlows int
 
-	// TokenRatio, the paper's α, is the number of tokens over the size of the buffer, from 0.01 to 16. The
+	// TokenRatio, the paper's α, is the number of tokens divided by the size of the buffer, from 0.01 to 16. The
 	// default is 1.
 	TokenRatio float64
 

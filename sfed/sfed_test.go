@@ -10,6 +10,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/testkit/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/sfed"
 )
 
@@ -91,6 +92,7 @@ func TestLightFlowBesideFloodAndChurn(t *testing.T) {
 }
 
 func TestByteModeGivesEqualBytes(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	var floods []conformance.Source
 	for _, size := range []int{128, 512, 1500, 9000} {
 		floods = append(floods, conformance.Source{Rate: 6 * qdisc.Mbit, Meta: qdisc.Meta{Flow: uint64(size), Size: size}})

@@ -7,24 +7,25 @@ import (
 	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
-// rosterID names one of two circular lists, which between them hold the tenants that have no plan. A tenant that
-// gets packets moves to busyRoster only when a search meets it, so the packet path seldom touches them.
-type rosterID uint8
+// listID names one of two circular lists. Together they hold the tenants that have no plan, which are the ones that
+// may be forgotten. A tenant that gets packets moves to busyList only when forgettable reaches it, so the packet path
+// seldom touches the lists.
+type listID uint8
 
 const (
-	noRoster   rosterID = iota
-	idleRoster          // may be idle
-	busyRoster          // has packets
+	noList   listID = iota
+	idleList        // may be idle
+	busyList        // has packets
 )
 
-// debtorProbes bounds the idle tenants that one search passes over because they are in debt. The next search goes on
-// from there.
-const debtorProbes = 16
+// maxDebtorsSkipped bounds the idle tenants that one search passes over because they are in debt. The next search goes
+// on from there.
+const maxDebtorsSkipped = 16
 
-// enroll moves a tenant to the back of a roster, or out of both.
-func (s *state) enroll(t *tenant, to rosterID) {
+// moveToList moves a tenant to the back of a list, or out of both.
+func (s *state) moveToList(t *tenant, to listID) {
 	at := s.dir.tenants.At
-	if front := &s.rosters[t.roster]; t.roster != noRoster {
+	if front := &s.lists[t.list]; t.list != noList {
 		at(t.prev).next, at(t.next).prev = t.next, t.prev
 		if t.next == t.id {
 			*front = flowtable.None
@@ -32,12 +33,12 @@ func (s *state) enroll(t *tenant, to rosterID) {
 			*front = t.next
 		}
 	}
-	switch t.roster = to; {
-	case to == noRoster:
-	case s.rosters[to] == flowtable.None:
-		t.prev, t.next, s.rosters[to] = t.id, t.id, t.id
+	switch t.list = to; {
+	case to == noList:
+	case s.lists[to] == flowtable.None:
+		t.prev, t.next, s.lists[to] = t.id, t.id, t.id
 	default:
-		t.next = s.rosters[to]
+		t.next = s.lists[to]
 		t.prev = at(t.next).prev
 		at(t.prev).next, at(t.next).prev = t.id, t.id
 	}
@@ -46,14 +47,14 @@ func (s *state) enroll(t *tenant, to rosterID) {
 // forgettable returns a tenant that has no plan, no packets and no debt to its ceiling, or nil. It prefers those
 // that have been idle for long, by the second-chance algorithm.
 func (s *state) forgettable(now time.Duration) *tenant {
-	for debtors := 0; s.rosters[idleRoster] != flowtable.None && debtors < debtorProbes; {
-		switch t := s.dir.tenants.At(s.rosters[idleRoster]); {
+	for debtors := 0; s.lists[idleList] != flowtable.None && debtors < maxDebtorsSkipped; {
+		switch t := s.dir.tenants.At(s.lists[idleList]); {
 		case t.packets > 0:
-			s.enroll(t, busyRoster)
+			s.moveToList(t, busyList)
 		case t.recent:
-			t.recent, s.rosters[idleRoster] = false, t.next
+			t.recent, s.lists[idleList] = false, t.next
 		case !t.turn.Ceiling.Settled(now) || s.dir.listed[t.id]:
-			s.rosters[idleRoster] = t.next
+			s.lists[idleList] = t.next
 			debtors++
 		default:
 			return t
@@ -64,7 +65,7 @@ func (s *state) forgettable(now time.Duration) *tenant {
 
 // unplanned returns any tenant that has no plan, and no change pending, or nil.
 func (s *state) unplanned() *tenant {
-	for _, id := range s.rosters[idleRoster:] {
+	for _, id := range s.lists[idleList:] {
 		if id != flowtable.None && !s.dir.listed[id] {
 			return s.dir.tenants.At(id)
 		}
@@ -77,7 +78,7 @@ func (q *Queue[T]) admit(class uint32, now time.Duration) *tenant {
 	q.dir.mu.Lock()
 	defer q.dir.mu.Unlock()
 	plan, planned := q.dir.planOf(uint64(class))
-	var used int64 // of its share, by the tenant that made room
+	var used int64 // the bytes of its share that the replaced tenant had used
 	if q.dir.tenants.Full() {
 		old := q.forgettable(now)
 		if old == nil && planned {
@@ -98,14 +99,14 @@ func (q *Queue[T]) admit(class uint32, now time.Duration) *tenant {
 	if planned {
 		q.start(t, id, plan, 0, now)
 	} else {
-		// If each of an endless series of new classes had a fresh turn, no other tenant's would ever come.
+		// It inherits that usage. If each new class had full credit, an endless series of them would starve the others.
 		q.start(t, id, q.cfg.Default, used, now)
-		q.enroll(t, idleRoster)
+		q.moveToList(t, idleList)
 	}
 	return t
 }
 
-// start sets up a zero tenant, which has used some bytes of its share.
+// start sets up a zeroed tenant, and charges its share for the given bytes.
 func (s *state) start(t *tenant, id flowtable.ID, plan Plan, used int64, now time.Duration) {
 	s.serial++
 	t.serial, t.id = s.serial, id
@@ -118,7 +119,7 @@ func (s *state) start(t *tenant, id flowtable.ID, plan Plan, used int64, now tim
 
 // delete frees the entry of a tenant that has no packets. The caller holds directory.mu.
 func (s *state) delete(t *tenant) {
-	s.enroll(t, noRoster)
+	s.moveToList(t, noList)
 	t.serial = 0
 	s.dir.tenants.Remove(t.id)
 }
@@ -139,7 +140,7 @@ func (q *Queue[T]) classify(class uint32, key uint64, now time.Duration) (*tenan
 		q.move(f, t, now)
 	default:
 		f.codel = codel.State{}
-		t.own(f)
+		t.adopt(f)
 	}
 	return t, q.flows.At(id)
 }
@@ -150,7 +151,7 @@ func (q *Queue[T]) move(f *flow, to *tenant, now time.Duration) {
 		q.pool.count(f.tenant, -1, -size)
 	}
 	q.retire(f, now)
-	to.own(f)
+	to.adopt(f)
 	q.activate(to, f, now)
 	for size := range q.slots.Sizes(&f.queue) {
 		q.pool.count(to, 1, size)

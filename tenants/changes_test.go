@@ -1,6 +1,7 @@
 package tenants_test
 
 import (
+	"cmp"
 	"context"
 	"math/rand/v2"
 	"runtime"
@@ -22,22 +23,9 @@ import (
 
 // fairRates returns the weighted max-min shares of a link among tenants that want all they can get.
 func fairRates(link qdisc.Rate, plans []tenants.Plan) []float64 {
-	rates := make([]float64, len(plans))
-	for low, high := 0.0, float64(link); high-low > 1e-3; {
-		level, sum := (low+high)/2, 0.0
-		for i, p := range plans {
-			if rates[i] = level * float64(p.Weight); p.Max > 0 {
-				rates[i] = min(rates[i], float64(p.Max))
-			}
-			sum += rates[i]
-		}
-		if sum > float64(link) {
-			high = level
-		} else {
-			low = level
-		}
-	}
-	return rates
+	return conformance.MaxMinRates(link, len(plans), func(i int, level float64) float64 {
+		return min(level*float64(plans[i].Weight), float64(cmp.Or(plans[i].Max, link)))
+	})
 }
 
 // Whatever came before, each stretch of floods is shared by the plans in force, from the moment that they are set.

@@ -18,8 +18,8 @@ type Config struct {
 	// LimitBytes, if set, is also the most bytes held, up to 1 TiB. Shares are counted in bytes either way.
 	LimitBytes int
 
-	// MaxTenants is the most tenants told apart, and the most plans, up to qdisc.MaxLimit. The default is 1,024. Each
-	// takes about 500 bytes.
+	// MaxTenants is the most tenants that are tracked at once, and the most plans, up to qdisc.MaxLimit. The default is
+	// 1,024. Each takes about 500 bytes.
 	MaxTenants int
 
 	// Default is the plan of each tenant that has none of its own.

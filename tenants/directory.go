@@ -24,7 +24,7 @@ type directory struct {
 	listed  []bool // by ID: whether it is in changed
 	wake    func()
 
-	spare []flowtable.ID // takes turns with changed; for the queue's goroutine
+	spare []flowtable.ID // a second buffer that is swapped with changed; for the queue's goroutine
 }
 
 func (d *directory) init(size int, mixer random.Mixer) {
@@ -84,7 +84,7 @@ func (q *Queue[T]) applyChanges(now time.Duration) {
 			q.delete(t)
 			d.mu.Unlock()
 		case planned:
-			q.enroll(t, noRoster)
+			q.moveToList(t, noList)
 			q.sched.SetPlan(&t.turn, plan.Weight, plan.Max, now)
 			q.pool.changed(t)
 		}

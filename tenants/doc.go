@@ -5,7 +5,7 @@
 // of Linux's htb with an fq_codel for each class, and of cake's per-host fairness. If every flow should get an equal
 // share, faba and fqcodel are faster.
 //
-// Meta.Class names the tenant, and any number serves. Package flowkey can fill it in from an IP address. A tenant
+// Meta.Class names the tenant, and may be any number. Package flowkey can fill it in from an IP address. A tenant
 // appears with its first packet, and has Config.Default until [Queue.SetPlan] gives it a plan of its own.
 //
 // # Ceilings
@@ -17,19 +17,20 @@
 //
 // # A full queue
 //
-// All tenants share one pool of packets. When it is full, the tenant that holds the most for its weight loses the
-// oldest packet of its longest flow, with the verdict [qdisc.Full]. A tenant's backlog is measured as a fraction of
-// Limit or of LimitBytes, whichever is greater, leaving out one packet. If sending that backlog at the tenant's
-// ceiling would take several Intervals, it is multiplied by their number, up to 64. A tenant that is waiting for its
-// ceiling may fill only half of the pool.
+// All tenants share one pool of packets. When it is full, the tenant with the largest backlog relative to its weight
+// loses the oldest packet of its longest flow, with the verdict [qdisc.Full]. A tenant that is waiting for its ceiling
+// may fill only half of the pool.
+//
+// For this comparison a backlog, less one packet, is taken as a fraction of Limit and of LimitBytes, and the larger
+// fraction counts. A backlog that would take n Intervals to send at the tenant's ceiling counts n times, up to 64.
 //
 // # A full table
 //
-// When a new tenant finds MaxTenants others, the queue forgets one that is idle, has no plan and is not ahead of its
-// ceiling, along with its counters. If there is none, the newcomer's packets go to an overflow tenant, which has one
-// Default plan for all the classes in it, and no ClassStats. Once the class has a place, each of its flows moves
-// there with its next packet. A class with a plan always gets a place: if need be, a busy tenant without a plan moves
-// to the overflow tenant.
+// When a new tenant finds MaxTenants others, the queue forgets one that is idle, has no plan and owes nothing to its
+// ceiling. That tenant's counters are lost. If there is none, the newcomer's packets go to an overflow tenant, which
+// has one Default plan for all the classes in it, and no ClassStats. Once the class has a place, each of its flows
+// moves there with its next packet. A class with a plan always gets a place: if need be, a busy tenant without a plan
+// moves to the overflow tenant.
 //
 // # Departures from FQ-CoDel
 //
@@ -41,6 +42,7 @@
 //   - A tenant's target rises by Target each time that it runs empty after a drop, up to ten times Target or half of
 //     Interval, and comes down again when drops no longer empty it. A tenant with one TCP flow would otherwise lose
 //     up to a fifth of its share. Only its bulk flows wait longer.
-//   - An overflow drops one packet and not a batch. The longest flow is exact among 8, and sampled among more.
+//   - An overflow drops one packet and not a batch. If a tenant has more than 8 flows, the longest is picked
+//     from a sample.
 //   - ECN is off unless set, and a packet counts as at least 20 bytes, as in package fqcodel.
 package tenants

@@ -7,7 +7,7 @@ import (
 	"github.com/qdisc/qdisc/internal/storage/flowtable"
 )
 
-// Audit checks that the tenants, their flows, the scheduler and the rosters agree with each other.
+// Audit checks that the tenants, their flows, the scheduler and the lists agree with each other.
 func (q *Queue[T]) Audit() error {
 	var packets, flows, waiting, unplanned int
 	for id := range flowtable.ID(q.cfg.MaxTenants + 1) {
@@ -22,11 +22,11 @@ func (q *Queue[T]) Audit() error {
 		if t.packets > 0 {
 			waiting++
 		}
-		if t.roster != noRoster {
+		if t.list != noList {
 			unplanned++
 		}
 	}
-	for _, front := range q.rosters {
+	for _, front := range q.lists {
 		for id := front; id != flowtable.None; {
 			unplanned--
 			if id = q.tenantAt(id).next; id == front {
@@ -35,15 +35,15 @@ func (q *Queue[T]) Audit() error {
 		}
 	}
 	if packets != q.Len() || flows != q.Stats().Flows || waiting != q.sched.Len() || unplanned != 0 {
-		return fmt.Errorf("%d tenants hold %d packets in %d flows, and %d are in no roster", waiting, packets, flows, unplanned)
+		return fmt.Errorf("%d tenants hold %d packets in %d flows, and %d are in no list", waiting, packets, flows, unplanned)
 	}
 	return nil
 }
 
 func (t *tenant) activeFlows() []*flow {
 	flows := slices.Collect(t.flows.All)
-	if t.solo != nil {
-		flows = append(flows, t.solo)
+	if t.onlyFlow != nil {
+		flows = append(flows, t.onlyFlow)
 	}
 	return flows
 }
@@ -59,7 +59,7 @@ func (q *Queue[T]) auditTenant(t *tenant) error {
 			return fmt.Errorf("a flow of tenant %d holds %d bytes and counts %d", f.serial, length, f.queue.Length)
 		}
 	}
-	if packets != uint64(t.packets) || bytes != uint64(t.bytes) || t.turn.Waiting() != (packets > 0) || t.roster == busyRoster && packets == 0 {
+	if packets != uint64(t.packets) || bytes != uint64(t.bytes) || t.turn.Waiting() != (packets > 0) || t.list == busyList && packets == 0 {
 		return fmt.Errorf("it holds %d packets of %d bytes, and counts %d of %d", packets, bytes, t.packets, t.bytes)
 	}
 	if s := t.stats(); t != &q.overflow && (s.Backlog.Packets != packets || s.Backlog.Bytes != bytes || s.Flows != len(t.activeFlows())) {

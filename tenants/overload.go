@@ -15,9 +15,9 @@ const (
 	maxPenalty = 64      // the most that a ceiling multiplies a score by
 )
 
-// holdings ranks the tenants by how much of the pool they hold for their plans. A tenant is ranked anew only when
+// backlogs ranks the tenants by how much of the pool they hold relative to their plans. Scores are updated only when
 // the pool overflows, since most packets belong to a few busy tenants and overflows are rare.
-type holdings struct {
+type backlogs struct {
 	ranking  flowqueue.Ranking
 	unranked []flowtable.ID
 	listed   []bool // by ID: whether it is in unranked
@@ -25,9 +25,9 @@ type holdings struct {
 	perPacket, perByte float64 // of wholePool
 }
 
-func newHoldings(cfg Config) holdings {
+func newBacklogs(cfg Config) backlogs {
 	n := cfg.MaxTenants + 1 // with the overflow tenant
-	h := holdings{
+	h := backlogs{
 		ranking:   flowqueue.NewRanking(n, 2*wholePool*maxPenalty),
 		unranked:  make([]flowtable.ID, 0, n),
 		listed:    make([]bool, n+1),
@@ -40,13 +40,13 @@ func newHoldings(cfg Config) holdings {
 }
 
 // count adds to what a tenant holds.
-func (h *holdings) count(t *tenant, packets int32, bytes int) {
+func (h *backlogs) count(t *tenant, packets int32, bytes int) {
 	t.packets += packets
 	t.bytes += int64(bytes)
 	h.changed(t)
 }
 
-func (h *holdings) changed(t *tenant) {
+func (h *backlogs) changed(t *tenant) {
 	if !h.listed[t.id] {
 		h.listed[t.id], h.unranked = true, append(h.unranked, t.id)
 	}
@@ -95,33 +95,33 @@ func (q *Queue[T]) makeRoom(t *tenant, f *flow, size int, now time.Duration) boo
 		return false
 	}
 	for {
-		payer := t
-		if !t.turn.Parked() || !q.overHalf(t, size) {
+		loser := t
+		if !t.turn.Throttled() || !q.overHalf(t, size) {
 			if q.accounts.Fits(size) {
 				return true
 			}
 			if top := q.heaviest(); top != t && q.score(top, top.packets, top.bytes) > q.score(t, t.packets+1, t.bytes+int64(size)) {
-				payer = top
+				loser = top
 			}
 		}
-		if payer.packets == 0 {
+		if loser.packets == 0 {
 			return false
 		}
-		victim := payer.longestFlow()
-		if payer == t && f.queue.Length+q.accounts.WireCost(size) > victim.queue.Length {
+		victim := loser.longestFlow()
+		if loser == t && f.queue.Length+q.accounts.WireCost(size) > victim.queue.Length {
 			if f.queue.Length == 0 {
 				return false
 			}
 			victim, t.longest = f, f
 		}
-		item, meta := q.takeBack(victim, now)
-		payer.losses.full.Add(meta.Size)
+		item, meta := q.removeOldest(victim, now)
+		loser.losses.full.Add(meta.Size)
 		q.accounts.Discard(item, meta, qdisc.Full)
 	}
 }
 
-// takeBack removes a flow's oldest packet, free of charge. The caller counts it as evicted.
-func (q *Queue[T]) takeBack(f *flow, now time.Duration) (T, qdisc.Meta) {
+// removeOldest removes a flow's oldest packet without charging the tenant for it. The caller counts it as evicted.
+func (q *Queue[T]) removeOldest(f *flow, now time.Duration) (T, qdisc.Meta) {
 	item, meta := q.slots.Pop(&f.queue).Take()
 	q.pool.count(f.tenant, -1, -meta.Size)
 	if f.queue.Length -= q.accounts.WireCost(meta.Size); f.queue.Length == 0 {
@@ -141,7 +141,7 @@ func (q *Queue[T]) retire(f *flow, now time.Duration) {
 // shed evicts all the packets of a tenant that has been removed.
 func (q *Queue[T]) shed(t *tenant, now time.Duration) {
 	for t.packets > 0 {
-		item, meta := q.takeBack(t.firstFlow(), now)
+		item, meta := q.removeOldest(t.firstFlow(), now)
 		q.accounts.Discard(item, meta, qdisc.Shed)
 	}
 }
@@ -153,7 +153,7 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 		return item, meta, false
 	}
 	t := q.heaviest()
-	item, meta = q.takeBack(t.longestFlow(), q.clock.Last())
+	item, meta = q.removeOldest(t.longestFlow(), q.clock.Last())
 	t.losses.shed.Add(meta.Size)
 	q.accounts.Evict(meta.Size, qdisc.Shed)
 	return item, meta, true

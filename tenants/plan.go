@@ -64,7 +64,7 @@ func (q *Queue[T]) SetPlan(class uint32, plan Plan) error {
 
 // Remove forgets a tenant's plan, counters and debts. The next Enqueue or Dequeue hands its packets to the OnEvict
 // function, with the verdict [qdisc.Shed]; a reader that waits in a shaper is woken to do so. A later packet of the
-// same class starts a new tenant. Packets that are in the overflow tenant are not reached, and leave in their turn.
+// same class starts a new tenant. Packets that are in the overflow tenant stay queued, and leave in their turn.
 //
 // Any goroutine may call it at any time, except from the OnEvict function. An unknown class is ignored.
 func (q *Queue[T]) Remove(class uint32) {

@@ -83,6 +83,7 @@ func TestSharesAndCeilingsHoldOnTheWire(t *testing.T) {
 }
 
 func TestCallBesideItsOwnTenantsFlood(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, c := range []struct {
 		ceiling, call qdisc.Rate
 		flows         int
@@ -157,6 +158,7 @@ func TestHeavyTenantsThatStartTogetherShareAtOnce(t *testing.T) {
 }
 
 func TestManyCeilingsThatNearlyFillTheLink(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	var plans []tenants.Plan
 	var floods []conformance.Source
 	link := new(conformance.Link)

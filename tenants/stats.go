@@ -28,7 +28,7 @@ func (t *tenant) stats() qdisc.Stats {
 	refused, full := l.refused.Load(), l.full.Load()
 	s.Drops = qdisc.Drops{Full: refused.Add(full), BadSize: l.badSize.Load(), Stale: l.stale.Load(), Shed: l.shed.Load()}
 	s.Refused, s.Evicted = refused.Add(s.Drops.BadSize), full.Add(s.Drops.Stale).Add(s.Drops.Shed)
-	s.Enqueued = u.enqueued.Load() // after what left, so that the backlog cannot be negative
+	s.Enqueued = u.enqueued.Load() // read after the departures, so that the backlog cannot be negative
 	s.Backlog = s.Enqueued.Sub(s.Dequeued).Sub(s.Evicted)
 	return s
 }

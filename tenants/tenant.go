@@ -11,16 +11,16 @@ import (
 //
 // The fields are in order of how often the packet path uses them.
 type tenant struct {
-	serial  uint64 // tells it from every other tenant, past or present; 0 in a free entry. Written under directory.mu
+	serial  uint64 // unique among all tenants, past and present; 0 in a free entry. Written under directory.mu
 	bytes   int64
 	packets int32
 	id      flowtable.ID
 
-	// The flows that have packets are solo alone, or else those in flows. Most tenants have one at a time, which
-	// has no need to take turns.
-	solo *flow
+	// onlyFlow is set if only one flow has had packets since the tenant was last empty. That is the usual case, and
+	// needs no scheduling. Otherwise onlyFlow is nil, and the flows that have packets are in flows.
+	onlyFlow *flow
 
-	roster  rosterID
+	list    listID
 	recent  bool // it has had packets since the search for a tenant to forget last passed it
 	removed bool // Remove has been called, and the queue's goroutine has yet to act on it. Guarded by directory.mu
 	tuner   targetTuner
@@ -31,13 +31,13 @@ type tenant struct {
 	flowLists fair.Lists[*flow]
 
 	losses     losses
-	longest    *flow        // the last flow that had to make room; it may since have gone to another tenant
-	prev, next flowtable.ID // in its roster
+	longest    *flow        // the last flow that lost a packet to overflow; it may since have gone to another tenant
+	prev, next flowtable.ID // its neighbors in idleList or busyList
 }
 
 // flow is the queue for one hash bucket of one class.
 type flow struct {
-	tenant *tenant // which may since have been replaced, unless its serial is this one
+	tenant *tenant // valid only while tenant.serial equals serial, since entries are reused
 	serial uint64
 	queue  flowqueue.Queue
 	codel  codel.State
@@ -46,23 +46,23 @@ type flow struct {
 
 // firstFlow returns the flow whose turn it is. The tenant must have packets.
 func (t *tenant) firstFlow() *flow {
-	if t.solo != nil {
-		return t.solo
+	if t.onlyFlow != nil {
+		return t.onlyFlow
 	}
 	return t.flows.First().Owner
 }
 
 // addFlow makes a flow take turns with those that have packets, of which there is at least one.
 func (t *tenant) addFlow(f *flow) {
-	if t.solo != nil {
-		t.flows.Add(&t.solo.turn)
-		t.solo = nil
+	if t.onlyFlow != nil {
+		t.flows.Add(&t.onlyFlow.turn)
+		t.onlyFlow = nil
 	}
 	t.flows.Add(&f.turn)
 }
 
-// own makes a flow that is not taking turns one of t's, with no debt.
-func (t *tenant) own(f *flow) {
+// adopt gives t a flow that is not in any scheduler, and clears the flow's debt.
+func (t *tenant) adopt(f *flow) {
 	f.tenant, f.serial = t, t.serial
 	t.flows.Init(&f.turn, f, 1)
 }
@@ -97,8 +97,8 @@ const flowSamples = 8
 // longestFlow returns the longest of a few flows: the one found last time, and those that have sent the most lately.
 // The tenant must have packets.
 func (t *tenant) longestFlow() *flow {
-	if t.solo != nil {
-		return t.solo
+	if t.onlyFlow != nil {
+		return t.onlyFlow
 	}
 	if t.longest != nil && t.longest.serial != t.serial {
 		t.longest = nil

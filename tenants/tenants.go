@@ -23,7 +23,7 @@ const tenantCredit = 2 * codel.FullPacket
 // that SetPlan, Remove, Stats, ClassStats and Classes may be called from any.
 type Queue[T any] struct {
 	accounts buffer.Accounts[T]
-	slots    flowqueue.Slots[T, time.Duration] // a packet's note is the time it arrived
+	slots    flowqueue.Slots[T, time.Duration] // a packet's Note is the time it arrived
 	state
 }
 
@@ -34,10 +34,10 @@ type state struct {
 	mixer       random.Mixer
 	flows       flowTable
 	activeFlows int
-	pool        holdings
+	pool        backlogs
 	dir         directory
-	rosters     [busyRoster + 1]flowtable.ID // the front of each
-	serial      uint64                       // of the newest tenant
+	lists       [busyList + 1]flowtable.ID // the front of each
+	serial      uint64                     // of the newest tenant
 	overflow    tenant
 	sched       fair.Scheduler[*tenant]
 }
@@ -57,7 +57,7 @@ func New[T any](cfg Config) (*Queue[T], error) {
 	}
 	source := random.New(cfg.Seed)
 	q := new(Queue[T])
-	q.cfg, q.clock, q.mixer, q.pool = cfg, clock.New(cfg.Clock), source.Mixer(), newHoldings(cfg)
+	q.cfg, q.clock, q.mixer, q.pool = cfg, clock.New(cfg.Clock), source.Mixer(), newBacklogs(cfg)
 	q.accounts.Init(cfg.Limit, cfg.LimitBytes)
 	q.slots.Init(cfg.Limit)
 	entries := flowEntries(cfg.Limit)
@@ -91,7 +91,7 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 	if t == nil || t.serial != f.serial || t == &q.overflow {
 		t, f = q.classify(meta.Class, key, now)
 	}
-	if (!q.accounts.Fits(meta.Size) || t.turn.Parked() && q.overHalf(t, meta.Size)) && !q.makeRoom(t, f, meta.Size, now) {
+	if (!q.accounts.Fits(meta.Size) || t.turn.Throttled() && q.overHalf(t, meta.Size)) && !q.makeRoom(t, f, meta.Size, now) {
 		t.losses.refused.Add(meta.Size)
 		return q.accounts.Refuse(meta.Size, qdisc.Full)
 	}
@@ -109,7 +109,7 @@ func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
 // activate makes a flow take turns, and its tenant too. The flow's packets are not yet counted as the tenant's.
 func (q *Queue[T]) activate(t *tenant, f *flow, now time.Duration) {
 	if t.packets == 0 {
-		t.solo = f
+		t.onlyFlow = f
 		q.sched.Add(&t.turn, now)
 	} else {
 		t.addFlow(f)
@@ -122,14 +122,14 @@ func (q *Queue[T]) activate(t *tenant, f *flow, now time.Duration) {
 // deactivate ends the turns of a flow whose packets no longer count as the tenant's.
 func (q *Queue[T]) deactivate(t *tenant, f *flow) {
 	left := 0
-	if t.solo == nil {
+	if t.onlyFlow == nil {
 		t.flows.Remove(&f.turn)
 		left = t.flows.Len()
 	}
-	t.solo, t.recent = nil, true
+	t.onlyFlow, t.recent = nil, true
 	if left == 0 {
-		if t.tuner.ranEmpty(); t.roster == busyRoster {
-			q.enroll(t, idleRoster)
+		if t.tuner.ranEmpty(); t.list == busyList {
+			q.moveToList(t, idleList)
 		}
 	}
 	q.activeFlows--
@@ -150,9 +150,9 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 	}
 	t := turn.Owner
 	if q.sched.Len() >= manyTenants {
-		q.lookAhead(t)
+		q.prefetchNextTurns(t)
 	}
-	f := t.solo
+	f := t.onlyFlow
 	if f == nil {
 		f = t.flows.First().Owner
 	}
@@ -169,7 +169,7 @@ func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
 			q.accounts.Discard(dropped, droppedMeta, qdisc.Stale)
 			continue
 		}
-		if t.solo == nil {
+		if t.onlyFlow == nil {
 			t.flows.Charge(&f.turn, cost)
 		}
 		q.sched.Served(turn, cost, t.packets > 0, now)

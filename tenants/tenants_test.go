@@ -11,6 +11,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/storage/ledger"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/tenants"
 )
 
@@ -97,7 +98,7 @@ func TestHeaviestTenantForItsPlanPays(t *testing.T) {
 	assert.InDelta(t, 76, r.held(1), 2)
 }
 
-func TestParkedTenantCannotFillThePool(t *testing.T) {
+func TestThrottledTenantCannotFillThePool(t *testing.T) {
 	for _, cfg := range []tenants.Config{{Limit: 1000}, {LimitBytes: 1_000_000}} {
 		r := newRig(t, cfg)
 		r.plan(1, tenants.Plan{Weight: 2, Max: aPacketASecond})
@@ -203,6 +204,7 @@ func TestOverflowTenant(t *testing.T) {
 }
 
 func TestEndlessNewClassesDoNotStarveATenant(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	r := newRig(t, tenants.Config{MaxTenants: 10, Limit: 200, Interval: time.Hour})
 	r.plan(0, tenants.Plan{})
 	const rounds = 20_000
@@ -265,6 +267,7 @@ func TestChangesAllocateNothingOnThePacketPath(t *testing.T) {
 }
 
 func TestTenThousandBusyTenants(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	const n, each = 10_000, 8
 	r := newRig(t, tenants.Config{MaxTenants: n, Limit: n * each})
 	for i := range uint32(n * each) {

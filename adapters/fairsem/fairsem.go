@@ -2,7 +2,7 @@
 // seat: a caller holds a seat from Acquire until Release.
 //
 // Choose it to limit how much work runs at once in a gRPC interceptor, a job queue or a gateway to a model, when
-// one tenant's work must not keep the others waiting. For an [net/http.Handler], httpqueue.NewFair is the same
+// one tenant's work must not keep the others waiting. For a [net/http.Handler], httpqueue.NewFair is the same
 // semaphore as middleware.
 //
 // # Shares
@@ -15,7 +15,7 @@
 //
 // Running work cannot be preempted, so a tenant that holds seats leaves some free for those that hold none: at most
 // an eighth of them, and at least one unless there is only one. The reserve grows to as much as half of the seats if
-// light tenants with much shorter requests have recently needed them.
+// light tenants with much shorter requests have needed them in the last 10 s.
 //
 // # Overload
 //
@@ -27,7 +27,7 @@
 // # Memory
 //
 // The semaphore keeps about 400 bytes for each tenant that has work, and for the 10,000 that had some most
-// recently. It starts no goroutine.
+// recently. After a peak it may remember as many more as were waiting or running then. It starts no goroutine.
 package fairsem
 
 import (

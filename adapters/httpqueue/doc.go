@@ -7,9 +7,9 @@
 // Start with [NewFair], which shares the seats' time, and call [ConfigureServer] on the server. [New] takes a queue
 // discipline for the waiting room, and shares the number of requests.
 //
-// A request that is shed gets a Retry-After header and one of two statuses: 429 if its tenant is over its share
-// ([qdisc.OverShare]), and 503 otherwise. A request that is canceled, or that has waited for [Config.MaxWait], frees
-// its place at once.
+// A request that is shed, which means refused, gets a Retry-After header and one of two statuses: 429 if its tenant is
+// over its share ([qdisc.OverShare]), and 503 otherwise. A request that is canceled, or that has waited for
+// [Config.MaxWait], frees its place at once.
 //
 // # Long-lived requests
 //

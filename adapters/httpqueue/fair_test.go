@@ -145,6 +145,7 @@ func TestFairOverload(t *testing.T) {
 }
 
 func TestFairLoneTenant(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for _, seats := range []int{8, 9, 15, 16, 20, 100} {
 		for _, g := range []group{{length: 30 * sec}, {length: 500 * ms, longest: 30 * sec}, {length: 500 * ms, longest: sec}} {
 			g.clients = 2 * seats

@@ -25,13 +25,13 @@ import (
 	"github.com/qdisc/qdisc/spec"
 )
 
-// desk is a handler whose requests run until they are told to finish. It lives in a synctest bubble.
-type desk struct {
+// harness is a handler whose requests run until they are told to finish. It lives in a synctest bubble.
+type harness struct {
 	*httpqueue.Handler
 	t *testing.T
 }
 
-// call is one request to a desk. Its fields may be read after synctest.Wait.
+// call is one request to a harness. Its fields may be read after synctest.Wait.
 type call struct {
 	*httptest.ResponseRecorder
 	running, done atomic.Bool
@@ -63,13 +63,13 @@ func newHandler(app http.Handler, q qdisc.Discipline[httpqueue.Ticket], cfg http
 	return httpqueue.New(app, q, cfg)
 }
 
-func newDesk(t *testing.T, line string, cfg httpqueue.Config) desk {
+func newHarness(t *testing.T, line string, cfg httpqueue.Config) harness {
 	t.Helper()
 	q, cfg := parse(t, line, cfg)
-	return deskOver(t, q, cfg)
+	return harnessOver(t, q, cfg)
 }
 
-func deskOver(t *testing.T, q qdisc.Discipline[httpqueue.Ticket], cfg httpqueue.Config) desk {
+func harnessOver(t *testing.T, q qdisc.Discipline[httpqueue.Ticket], cfg httpqueue.Config) harness {
 	t.Helper()
 	cfg.Concurrency = max(cfg.Concurrency, 1)
 	cfg.Tenant = func(r *http.Request) string { return r.URL.Path }
@@ -83,10 +83,10 @@ func deskOver(t *testing.T, q qdisc.Discipline[httpqueue.Ticket], cfg httpqueue.
 		}
 	}), q, cfg)
 	require.NoError(t, err)
-	return desk{h, t}
+	return harness{h, t}
 }
 
-func (d desk) send(tenant string) *call {
+func (d harness) send(tenant string) *call {
 	c := &call{ResponseRecorder: httptest.NewRecorder(), proceed: make(chan func())}
 	ctx, cancel := context.WithCancel(context.WithValue(d.t.Context(), callKey{}, c))
 	c.cancel = cancel
@@ -133,7 +133,7 @@ func forEachDiscipline(t *testing.T, names []string, test func(t *testing.T, nam
 
 func TestWaitLimitWithNoOtherTraffic(t *testing.T) {
 	forEachDiscipline(t, []string{"fifo", "faba", "fqcodel", "lqd", fairLine}, func(t *testing.T, name string) {
-		d := newDesk(t, name+" limit 1", httpqueue.Config{MaxWait: 50 * time.Millisecond})
+		d := newHarness(t, name+" limit 1", httpqueue.Config{MaxWait: 50 * time.Millisecond})
 		seated, waiter := d.send("a"), d.send("b")
 		time.Sleep(50*time.Millisecond - 1)
 		synctest.Wait()
@@ -155,7 +155,7 @@ func TestWaitLimitWithNoOtherTraffic(t *testing.T) {
 
 func TestCancelFreesAPlaceInTheMiddle(t *testing.T) {
 	forEachDiscipline(t, []string{"fifo", "pfifo_head_drop", "faba", "fqcodel", "lqd", fairLine}, func(t *testing.T, name string) {
-		d := newDesk(t, name+" limit 3", httpqueue.Config{})
+		d := newHarness(t, name+" limit 3", httpqueue.Config{})
 		d.send("seated")
 		first, middle, last := d.send("a"), d.send("b"), d.send("c")
 		for _, tenant := range []string{"b", "d", "a"} {
@@ -170,7 +170,7 @@ func TestCancelFreesAPlaceInTheMiddle(t *testing.T) {
 
 func TestFloodGets429AndFullRoomGets503(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		d := newDesk(t, "bred limit 20 seed 1", httpqueue.Config{RetryAfter: 1500 * time.Millisecond})
+		d := newHarness(t, "bred limit 20 seed 1", httpqueue.Config{RetryAfter: 1500 * time.Millisecond})
 		var last *call
 		for range 40 {
 			last = d.send("flood")
@@ -179,7 +179,7 @@ func TestFloodGets429AndFullRoomGets503(t *testing.T) {
 		assert.Equal(t, "2", last.Header().Get("Retry-After"))
 		assert.True(t, d.send("modest").waiting())
 
-		d = newDesk(t, "fifo limit 1", httpqueue.Config{})
+		d = newHarness(t, "fifo limit 1", httpqueue.Config{})
 		d.send("a")
 		d.send("a")
 		last = d.send("b")
@@ -190,7 +190,7 @@ func TestFloodGets429AndFullRoomGets503(t *testing.T) {
 
 func TestFairGives429OnlyOverAShare(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		d := newDesk(t, "fair limit 3", httpqueue.Config{})
+		d := newHarness(t, "fair limit 3", httpqueue.Config{})
 		d.send("seated")
 		oldest, middle, newest := d.send("flood"), d.send("flood"), d.send("flood")
 		assertShed(t, d.send("flood"), http.StatusTooManyRequests)
@@ -205,7 +205,7 @@ func TestFairGives429OnlyOverAShare(t *testing.T) {
 
 func TestEvictedWaiterIsAnsweredAtOnce(t *testing.T) {
 	forEachDiscipline(t, []string{"pfifo_head_drop", "lqd", "fqcodel"}, func(t *testing.T, name string) {
-		d := newDesk(t, name+" limit 3", httpqueue.Config{})
+		d := newHarness(t, name+" limit 3", httpqueue.Config{})
 		_, oldest, _, newest := d.send("flood"), d.send("flood"), d.send("flood"), d.send("flood")
 		assert.True(t, d.send("modest").waiting())
 		assertShed(t, oldest, http.StatusServiceUnavailable) // All three give Full as the reason.
@@ -215,7 +215,7 @@ func TestEvictedWaiterIsAnsweredAtOnce(t *testing.T) {
 
 func TestPanicFreesTheSeat(t *testing.T) {
 	forEachDiscipline(t, []string{"fifo", fairLine}, func(t *testing.T, name string) {
-		d := newDesk(t, name, httpqueue.Config{})
+		d := newHarness(t, name, httpqueue.Config{})
 		seated, waiter := d.send("a"), d.send("b")
 		seated.proceed <- func() { panic(http.ErrAbortHandler) }
 		synctest.Wait()
@@ -226,7 +226,7 @@ func TestPanicFreesTheSeat(t *testing.T) {
 
 func TestClose(t *testing.T) {
 	forEachDiscipline(t, []string{"faba", fairLine}, func(t *testing.T, name string) {
-		d := newDesk(t, name, httpqueue.Config{})
+		d := newHarness(t, name, httpqueue.Config{})
 		seated, waiter := d.send("a"), d.send("b")
 		require.NoError(t, d.Close())
 		require.NoError(t, d.Close())
@@ -243,7 +243,7 @@ func TestClose(t *testing.T) {
 
 func TestCanceledOnArrival(t *testing.T) {
 	forEachDiscipline(t, []string{"fifo", fairLine}, func(t *testing.T, name string) {
-		d := newDesk(t, name, httpqueue.Config{})
+		d := newHarness(t, name, httpqueue.Config{})
 		ctx, cancel := context.WithCancel(t.Context())
 		cancel()
 		w := httptest.NewRecorder()
@@ -255,7 +255,7 @@ func TestCanceledOnArrival(t *testing.T) {
 
 func TestClass(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		d := desk{t: t}
+		d := harness{t: t}
 		q, err := faba.New[httpqueue.Ticket](faba.Config{Tree: []hierarchy.Node{{Weight: 1}, {Weight: 1, Class: 1}}})
 		require.NoError(t, err)
 		d.Handler, err = httpqueue.New(http.NotFoundHandler(), q, httpqueue.Config{

@@ -13,7 +13,7 @@ import (
 )
 
 // waitBesideOneThatLeaves has a request wait for 502 ms, and another arrive and leave near the end of that.
-func waitBesideOneThatLeaves(d desk) {
+func waitBesideOneThatLeaves(d harness) {
 	seated := d.send("seated")
 	d.send("a")
 	time.Sleep(500 * ms)
@@ -24,7 +24,7 @@ func waitBesideOneThatLeaves(d desk) {
 
 func TestHistogramHasTheRequestsOwnWait(t *testing.T) {
 	forEachDiscipline(t, []string{"fifo", "faba", "fqcodel", fairLine}, func(t *testing.T, name string) {
-		d := newDesk(t, name, httpqueue.Config{})
+		d := newHarness(t, name, httpqueue.Config{})
 		waitBesideOneThatLeaves(d)
 		assert.EqualValues(t, 2, d.Histogram().Count)
 		assert.InDelta(t, 0.502, d.Histogram().SumSeconds, 1e-9)
@@ -38,7 +38,7 @@ func TestDelayWrapperHasTheRequestsOwnWait(t *testing.T) {
 		start := time.Now()
 		q, err := delay.New(inner, delay.Config{Clock: func() time.Duration { return 2 * time.Since(start) }})
 		require.NoError(t, err)
-		waitBesideOneThatLeaves(deskOver(t, q, httpqueue.Config{}))
+		waitBesideOneThatLeaves(harnessOver(t, q, httpqueue.Config{}))
 		assert.EqualValues(t, 2, q.Histogram().Count)
 		assert.InDelta(t, 2*0.502, q.Histogram().SumSeconds, 1e-9, "on the wrapper's own clock")
 	})

@@ -14,7 +14,7 @@ import (
 	"github.com/qdisc/qdisc/internal/base/check"
 )
 
-// Config sets up a [Handler]. The zero value runs 100 requests at once, and takes each client address for
+// Config sets up a [Handler]. The zero value runs 100 requests at once, and treats each client address as
 // a tenant.
 type Config struct {
 	// Concurrency is the number of seats: the most requests that run at once. The default is 100.
@@ -23,7 +23,7 @@ type Config struct {
 	// MaxWait is the longest that a request waits for a seat. The default is 10 s.
 	MaxWait time.Duration
 
-	// RetryAfter is how long a shed request is told to stay away, up to a day. It is rounded up to whole
+	// RetryAfter is the Retry-After header of a request that is shed, up to a day. It is rounded up to whole
 	// seconds. The default is 1 s.
 	RetryAfter time.Duration
 
@@ -44,12 +44,12 @@ type Config struct {
 	// Class, if set, returns a request's Meta.Class, for a discipline that has classes. It is for New only.
 	Class func(*http.Request) uint32
 
-	// TrustedProxies are the addresses whose ForwardedHeader is believed. The header is read from the right,
-	// and the client is the first address that is not among them. By default no header is believed.
+	// TrustedProxies are the addresses whose ForwardedHeader is trusted. The header is read from the right,
+	// and the client is the first address that is not among them. By default no header is trusted.
 	TrustedProxies []netip.Prefix
 
 	// TrustUnixSocket makes every peer that connects over a Unix socket a trusted proxy, as if it were among
-	// TrustedProxies. The socket's file permissions then decide who is believed.
+	// TrustedProxies. The socket's file permissions then decide who is trusted.
 	TrustUnixSocket bool
 
 	// ForwardedHeader is the header that every trusted proxy adds its peer's address to: "Forwarded" as in

@@ -90,8 +90,8 @@ type line struct {
 	// reclaims is how many of the vacant tickets an arrival may still try to take over.
 	reclaims int
 
-	// shortAt is 1 more than the line's index in lines.short, or 0.
-	shortAt int
+	// lackingAt is 1 more than the line's index in lines.lackingTickets, or 0.
+	lackingAt int
 }
 
 // vacant returns the line's tickets minus its waiters. It is negative if some waiters lack a ticket.
@@ -99,9 +99,9 @@ func (l *line) vacant() int { return l.tickets.len - l.waiters.len }
 
 // lines keeps the waiters and the tickets in order.
 type lines struct {
-	all    line
-	narrow [scopes]map[identity]*line // for the scopes below everyone
-	short  []*line                    // the tenants that have fewer tickets than waiters
+	all            line
+	narrow         [scopes]map[identity]*line // for the scopes below everyone
+	lackingTickets []*line                    // the tenants that have fewer tickets than waiters
 }
 
 func waiters(l *line) *list { return &l.waiters }
@@ -147,22 +147,22 @@ func (ls *lines) remove(e *entry, kind func(*line) *list) {
 }
 
 func (ls *lines) noteShortage(tenant *line) {
-	switch short := tenant.vacant() < 0; {
-	case short && tenant.shortAt == 0:
-		ls.short = append(ls.short, tenant)
-		tenant.shortAt = len(ls.short)
-	case !short && tenant.shortAt > 0:
-		last := len(ls.short) - 1
-		moved := ls.short[last]
-		ls.short[tenant.shortAt-1], moved.shortAt = moved, tenant.shortAt
-		ls.short[last], ls.short, tenant.shortAt = nil, ls.short[:last], 0
+	switch lacking := tenant.vacant() < 0; {
+	case lacking && tenant.lackingAt == 0:
+		ls.lackingTickets = append(ls.lackingTickets, tenant)
+		tenant.lackingAt = len(ls.lackingTickets)
+	case !lacking && tenant.lackingAt > 0:
+		last := len(ls.lackingTickets) - 1
+		moved := ls.lackingTickets[last]
+		ls.lackingTickets[tenant.lackingAt-1], moved.lackingAt = moved, tenant.lackingAt
+		ls.lackingTickets[last], ls.lackingTickets, tenant.lackingAt = nil, ls.lackingTickets[:last], 0
 	}
 }
 
 // displaced returns a waiter whose line in the given scope is short of tickets. There is one whenever
 // another line of that scope has a vacant ticket, or the waiters outnumber the tickets.
 func (ls *lines) displaced(s scope) *entry {
-	for _, tenant := range slices.Backward(ls.short) {
+	for _, tenant := range slices.Backward(ls.lackingTickets) {
 		if w := tenant.waiters.back; w.lines[s].vacant() < 0 {
 			return w
 		}
@@ -170,12 +170,12 @@ func (ls *lines) displaced(s scope) *entry {
 	return nil
 }
 
-// heir returns the waiter that gets the seat for a dequeued ticket. The ticket is still in its lines.
+// recipient returns the waiter that gets the seat for a dequeued ticket. The ticket is still in its lines.
 //
 // As long as a line's tickets have come out in order, the seat goes to the line's oldest waiter, whoever the ticket
 // was issued to. Otherwise the discipline meant the seat for the ticket's class or tenant. That class or tenant
 // passes it on only if it has nobody waiting, or if it has a spare ticket while the oldest waiter has none.
-func (t *entry) heir() *entry {
+func (t *entry) recipient() *entry {
 	for _, l := range t.lines[:ofTenant] {
 		l.reorders = l.reorders || l.tickets.front != t
 	}

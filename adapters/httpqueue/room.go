@@ -132,11 +132,11 @@ func (r *room) issue(who identity) (*entry, qdisc.Verdict) {
 	return t, verdict
 }
 
-// reclaim gives a second chance to an arrival that may have been refused on account of a vacant ticket of
+// reclaim gives a second chance to an arrival that may have been refused because of a vacant ticket of
 // its own tenant or class. It takes that ticket over, if the displaced waiter can have a new one.
 //
-// There is one try for each waiter that gave up. With more, a flood could make offers in the displaced
-// tenant's name until the discipline took that one for a flood too.
+// There is one try for each waiter that gave up. With more, a flood could enqueue tickets in the displaced
+// tenant's name until the discipline treated that tenant as a flood too.
 func (r *room) reclaim(who identity, why qdisc.Verdict) bool {
 	s, l := ofTenant, r.lines.narrow[ofTenant][who]
 	if why == qdisc.Full && (l == nil || l.reclaims == 0) {
@@ -222,7 +222,7 @@ func (r *room) seatNext() bool {
 	t, _, ok := r.queue.Dequeue()
 	r.applyEvictions()
 	if ok {
-		r.answer(t.entry.heir(), qdisc.Queued)
+		r.answer(t.entry.recipient(), qdisc.Queued)
 		r.lines.remove(t.entry, tickets)
 		r.freeSeats--
 	}

@@ -98,7 +98,7 @@ func (b *bench) audit() error {
 			short++
 		}
 	}
-	if max(len(b.lines.narrow[ofTenant]), len(b.lines.narrow[ofClass])) > 2*n || len(b.lines.short) != short || len(b.evictions) > 0 {
+	if max(len(b.lines.narrow[ofTenant]), len(b.lines.narrow[ofClass])) > 2*n || len(b.lines.lackingTickets) != short || len(b.evictions) > 0 {
 		return fmt.Errorf("%d wait and %d tenants are short, but the lines are %+v", n, short, b.lines)
 	}
 	return nil

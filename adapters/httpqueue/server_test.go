@@ -20,7 +20,7 @@ import (
 	"github.com/qdisc/qdisc/fifo"
 )
 
-const patience = 20 * time.Second // only a failing test waits this long
+const testTimeout = 20 * time.Second // only a failing test waits this long
 
 // setup describes a site. By default it has one seat and one place, waits for an hour, and echoes bodies.
 type setup struct {
@@ -136,7 +136,7 @@ func (s site) raw(header, body string) net.Conn {
 	conn, err := net.Dial("tcp", s.Listener.Addr().String())
 	require.NoError(s.t, err)
 	s.t.Cleanup(func() { _ = conn.Close() })
-	require.NoError(s.t, conn.SetDeadline(time.Now().Add(patience)))
+	require.NoError(s.t, conn.SetDeadline(time.Now().Add(testTimeout)))
 	_, err = fmt.Fprintf(conn, "POST / HTTP/1.1\r\nHost: test\r\n%s\r\n\r\n%s", header, body)
 	require.NoError(s.t, err)
 	return conn
@@ -159,7 +159,7 @@ const unavailable = "503 Service Unavailable\n"
 
 func (s site) awaitBacklog(n uint64) {
 	s.t.Helper()
-	require.Eventually(s.t, func() bool { return s.queue.Stats().Backlog == requests(n) }, patience, time.Millisecond)
+	require.Eventually(s.t, func() bool { return s.queue.Stats().Backlog == requests(n) }, testTimeout, time.Millisecond)
 }
 
 // opaque is middleware whose ResponseWriter hides the deadlines of net/http's own.

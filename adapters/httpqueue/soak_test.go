@@ -20,22 +20,22 @@ import (
 
 const soakClients, soakEach, soakSeats = 32, 16, 4
 
-// office is a Handler that counts what it runs. A request's Host is its tenant.
-type office struct {
+// countingHandler is a Handler that counts what it runs. A request's Host is its tenant.
+type countingHandler struct {
 	*httpqueue.Handler
 	running atomic.Int64
 	sent    atomic.Uint64
 	ran     atomic.Uint64
 }
 
-func newOffice(t *testing.T, line string) *office {
+func newCountingHandler(t *testing.T, line string) *countingHandler {
 	t.Helper()
 	q, cfg := parse(t, line+" limit 16", httpqueue.Config{
 		Concurrency: soakSeats,
 		MaxWait:     500 * time.Microsecond,
 		Tenant:      func(r *http.Request) string { return r.Host },
 	})
-	o := new(office)
+	o := new(countingHandler)
 	var err error
 	o.Handler, err = newHandler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		if o.running.Add(1) > soakSeats {
@@ -53,7 +53,7 @@ func newOffice(t *testing.T, line string) *office {
 }
 
 // get sends a request, whose client may hang up at any moment, and reports whether it ran.
-func (o *office) get(t *testing.T, tenant string, hangsUp bool) (ran bool) {
+func (o *countingHandler) get(t *testing.T, tenant string, hangsUp bool) (ran bool) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	if hangsUp {
@@ -75,7 +75,7 @@ func (o *office) get(t *testing.T, tenant string, hangsUp bool) (ran bool) {
 
 // load sends one round of requests, from steady tenants and from ones that never come back. Every client
 // calls Close once so many have been sent, unless that is 0.
-func (o *office) load(t *testing.T, closeAt uint64) {
+func (o *countingHandler) load(t *testing.T, closeAt uint64) {
 	before := o.ran.Load()
 	var all sync.WaitGroup
 	var ran atomic.Uint64
@@ -108,9 +108,9 @@ func (o *office) load(t *testing.T, closeAt uint64) {
 func TestSoak(t *testing.T) {
 	soaktest.CheckGoroutines(t)
 	lines := []string{"faba", "fqcodel target 100us interval 1ms", "choke", fairLine}
-	var lasting []*office
+	var lasting []*countingHandler
 	for _, line := range lines {
-		lasting = append(lasting, newOffice(t, line))
+		lasting = append(lasting, newCountingHandler(t, line))
 	}
 	for tenant := range 10_000 { // fills NewFair's memory of idle tenants, which is bounded
 		o := lasting[len(lasting)-1]
@@ -118,10 +118,10 @@ func TestSoak(t *testing.T) {
 		o.get(t, "idle "+strconv.Itoa(tenant), false)
 	}
 	rounds, ran, stale := len(lines)*soaktest.Length(t), uint64(0), uint64(0)
-	count := func(o *office) { ran, stale = ran+o.ran.Load(), stale+o.Stats().Drops.Stale.Packets }
+	count := func(o *countingHandler) { ran, stale = ran+o.ran.Load(), stale+o.Stats().Drops.Stale.Packets }
 	growth := soaktest.FlatHeap(t, rounds, func(round int) {
 		lasting[round%len(lines)].load(t, 0)
-		o := newOffice(t, lines[round%len(lines)])
+		o := newCountingHandler(t, lines[round%len(lines)])
 		o.load(t, uint64(1+(round*97+200)%(soakClients*soakEach)))
 		count(o)
 	})

@@ -18,7 +18,7 @@ import (
 // tenants finds the tenant of a request.
 type tenants struct {
 	name      func(*http.Request) string
-	names     maphash.Seed // a tenant may have picked its name, which flowkey's String is not meant for
+	names     maphash.Seed // for names, which clients may choose: flowkey's String is not meant for hostile input
 	addresses *flowkey.Hasher
 	proxies   []netip.Prefix
 	unix      bool // peers on a Unix socket are proxies
@@ -65,7 +65,7 @@ func (t *tenants) key(r *http.Request) uint64 {
 	return t.addresses.Addr(hostaddr.Prefix(t.client(r)).Addr())
 }
 
-// client follows the chain of trusted proxies backward. Whatever stands left of the first address that is
+// client follows the chain of trusted proxies backward. Everything to the left of the first address that is
 // not trusted was written by that client, and is never looked at. If a proxy gives no address, the request
 // counts as the proxy's own.
 func (t *tenants) client(r *http.Request) netip.Addr {

@@ -20,7 +20,7 @@ func TestDisciplineThatHoldsRequestsBack(t *testing.T) {
 			Default: tenants.Plan{Max: onePerSecond}, Target: time.Minute, Interval: 10 * time.Minute,
 		})
 		require.NoError(t, err)
-		d := deskOver(t, q, httpqueue.Config{Concurrency: 100})
+		d := harnessOver(t, q, httpqueue.Config{Concurrency: 100})
 		for range 20 {
 			d.send("a")
 		}
@@ -41,7 +41,7 @@ func TestACeilingHoldsBackOnlyItsOwnClassAfterAHangUp(t *testing.T) {
 			q, err := tenants.New[httpqueue.Ticket](tenants.Config{Interval: time.Hour})
 			require.NoError(t, err)
 			require.NoError(t, q.SetPlan('c', tenants.Plan{Max: 2000}))
-			d := deskOver(t, q, httpqueue.Config{Class: func(r *http.Request) uint32 { return uint32(r.URL.Path[1]) }})
+			d := harnessOver(t, q, httpqueue.Config{Class: func(r *http.Request) uint32 { return uint32(r.URL.Path[1]) }})
 			seated, calls := d.send("c"), map[rune]*call{}
 			d.send("x").hangUp() // so that ties do not always go against c, which was first
 			for _, tenant := range order {

@@ -128,14 +128,14 @@ func TestWaitingLeavesTheRequestItself(t *testing.T) {
 		assert.Eventually(t, func() bool {
 			_, err := os.Stat(name)
 			return os.IsNotExist(err)
-		}, patience, ms, "the temporary file is removed")
+		}, testTimeout, ms, "the temporary file is removed")
 	})
 }
 
 func TestUploadsOnOneHTTP2Connection(t *testing.T) {
 	forBoth(t, []int{2}, func(t *testing.T, u setup) {
 		u.server = func(s *httptest.Server) { httpqueue.ConfigureServer(s.Config) }
-		u.cfg.Limit, u.cfg.MaxWait = 100, patience
+		u.cfg.Limit, u.cfg.MaxWait = 100, testTimeout
 		u.app = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			n, _ := io.Copy(io.Discard, r.Body)
 			fmt.Fprint(w, n)

@@ -15,15 +15,16 @@ const (
 	memoryQuanta = 256
 )
 
-// A write that is smaller than a quantum may go out of turn, in debt. The overdraft is the most that may do so
-// between two regular turns, in quanta, both for the link and for each user. The next turn comes that much later.
+// A write that is smaller than a quantum may skip the queue, even while the link or its user is in debt. The overdraft
+// is how many quanta of such writes may pass between two regular turns. It applies to the link and to each user. The
+// next turn comes that much later.
 const (
 	// behindOverdraft is for a connection that has sent less than others of its user. Without it, each of its
 	// turns would carry one small write, and each of theirs a quantum.
 	behindOverdraft = 1
 
 	// sparseOverdraft is for a connection that has sent less than a quantum since it last paused, such as a
-	// ping. It is larger, so that the first kind cannot use it up.
+	// ping. It is larger, so that writes under behindOverdraft cannot use it up.
 	sparseOverdraft = 2
 
 	// pauseTime is the shortest silence that counts as a pause.

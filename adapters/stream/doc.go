@@ -6,7 +6,7 @@
 // keep message boundaries.
 //
 // A [Link] is one direction of one link. Its users share its rate in bytes, by weight and each up to its ceiling,
-// whatever their number of connections and the size of their writes. A user's connections share its part equally.
+// whatever their number of connections and the size of their writes. A user's connections split its share equally.
 // What one leaves unused goes to the others.
 //
 // # Turns
@@ -16,8 +16,8 @@
 // quantum is at most 256 KiB. A small write on a connection that has been quiet, such as a ping or a keystroke, goes
 // at once, and the next turn comes that much later.
 //
-// An idle link allows a burst of 1 ms at its rate. A busy link catches up on as much as 25 ms that it lost to a late
-// timer or a slow sender.
+// An idle link allows a burst of 1 ms at its rate. Small writes may add two quanta and another 1 ms to that. A busy
+// link catches up on as much as 25 ms that it lost to a late timer or a slow sender.
 //
 // # Cost
 //

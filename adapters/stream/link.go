@@ -33,7 +33,7 @@ type Config struct {
 	// MaxUsers is how many users without a plan the Link remembers. The default is 4,096. Past that, it
 	// forgets idle ones, and their counters start again from zero if they return.
 	//
-	// No user is ever refused. One that has a call in progress, or is still ahead of what its ceiling allows, is kept
+	// No user is ever refused. One that has a call in progress, or still owes bytes to its ceiling, is kept
 	// even if that exceeds MaxUsers.
 	MaxUsers int
 }
@@ -60,8 +60,8 @@ type Link struct {
 	reserved  reservation
 	timer     *time.Timer   // calls dispatch; nil until someone has waited
 	timerAt   time.Duration // when it is due, or 0 if it is not set
-	waiters   spares[waiter]
-	callers   spares[sender] // for WaitN
+	waiters   freeList[waiter]
+	callers   freeList[sender] // for WaitN
 	scheduler fair.Scheduler[*user]
 }
 

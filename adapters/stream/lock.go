@@ -2,11 +2,11 @@ package stream
 
 import "sync"
 
-// spinLimit is a few microseconds of tries, which outlasts a usual hold of the lock.
+// spinLimit is a few microseconds of attempts, which is longer than the lock is usually held.
 const spinLimit = 2000
 
-// spinMutex is a mutex that tries for a moment before it sleeps. A sync.Mutex does not while other goroutines are
-// ready to run, which with many connections is always. With 1,000 of them on loopback TCP, sleeping at each
+// spinMutex is a mutex that spins for a moment before it sleeps. A sync.Mutex does not spin while other goroutines
+// are ready to run, which is always so with many connections. With 1,000 connections on loopback TCP, sleeping at each
 // collision costs 10% of the throughput: see BenchmarkOverhead in tcptest.
 type spinMutex struct{ sync.Mutex }
 

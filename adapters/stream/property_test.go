@@ -1,6 +1,7 @@
 package stream_test
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"strconv"
@@ -12,31 +13,20 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/stream"
+	"github.com/qdisc/qdisc/internal/testkit/conformance"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/tenants"
 )
 
 // fairShares returns the weighted max-min shares of a rate among users who all want more.
 func fairShares(rate qdisc.Rate, plans []tenants.Plan) []float64 {
-	shares := make([]float64, len(plans))
-	low, high := 0.0, float64(rate)
-	for range 60 {
-		level, sum := (low+high)/2, 0.0
-		for i, p := range plans {
-			if shares[i] = level * float64(p.Weight); p.Max != 0 {
-				shares[i] = min(shares[i], float64(p.Max))
-			}
-			sum += shares[i]
-		}
-		if sum > float64(rate) {
-			high = level
-		} else {
-			low = level
-		}
-	}
-	return shares
+	return conformance.MaxMinRates(rate, len(plans), func(i int, level float64) float64 {
+		return min(level*float64(plans[i].Weight), float64(cmp.Or(plans[i].Max, rate)))
+	})
 }
 
 func TestRandomLoadsGetFairShares(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	for seed := range 5 {
 		t.Run(strconv.Itoa(seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(uint64(seed), 0))

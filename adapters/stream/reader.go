@@ -10,8 +10,8 @@ import (
 // Reader returns r with its reads shaped, as one of the user's connections.
 //
 // A Read takes at most one turn's worth from r, and returns those bytes when their turn comes. So it pays
-// for the bytes that came, whatever the size of its buffer, and a reader that is waiting for data costs
-// nothing. If a deadline ends the wait, the bytes are kept for the next Read.
+// for the bytes that came, whatever the size of its buffer, and a reader that is waiting for data uses
+// no share. If a deadline ends the wait, the bytes are kept for the next Read.
 func (l *Link) Reader(r io.Reader, user string) io.Reader {
 	return &reader{src: r, sender: sender{link: l, name: user}}
 }

@@ -27,7 +27,7 @@ type sender struct {
 // waiter is what a sender needs only while it waits. They are pooled, so an idle connection has none.
 type waiter struct {
 	want, granted int
-	wake          chan struct{} // says to look again, and may do so for no reason
+	wake          chan struct{} // tells the sender to check its state again; wake-ups may be spurious
 	timer         *time.Timer   // for the deadline
 }
 
@@ -36,7 +36,7 @@ type waiter struct {
 // one of the user's connections.
 //
 // It fails with ctx.Err() once ctx is done, and not earlier, since how long the wait will be depends on other
-// users. The turns that it has had by then stay charged. A negative n is an error.
+// users. Bytes that were granted before then stay charged. A negative n is an error.
 func (l *Link) WaitN(ctx context.Context, user string, n int) error {
 	if n < 0 {
 		return fmt.Errorf("stream: n is %d, want 0 or more", n)
@@ -53,7 +53,7 @@ func (l *Link) WaitN(ctx context.Context, user string, n int) error {
 	u := l.begin(s, n)
 	small := n < l.quantumOf(u)
 	if small {
-		s.recent = u.smallCalls // so that a loop of small calls does not pass for sparse traffic
+		s.recent = u.smallCalls // so that a loop of small calls is not treated as sparse traffic
 	}
 	var err error
 	for n > 0 && err == nil {
@@ -73,7 +73,7 @@ func (l *Link) WaitN(ctx context.Context, user string, n int) error {
 }
 
 // acquire waits for a turn, and returns how many of want bytes may pass in it: at least one, or else an error. It
-// is called between begin and end, with the lock held, and lets go of the lock while it waits.
+// is called between begin and end, with the lock held, and releases the lock while it waits.
 func (l *Link) acquire(ctx context.Context, s *sender, want int) (int, error) {
 	now := l.now()
 	if err := s.stopped(ctx, now); err != nil {
@@ -106,7 +106,7 @@ func (l *Link) acquire(ctx context.Context, s *sender, want int) (int, error) {
 	return w.granted, nil
 }
 
-// sleep lets go of the lock until something may have changed for a sender that waits.
+// sleep releases the lock until something may have changed for a sender that waits.
 func (s *sender) sleep(ctx context.Context, now time.Duration) {
 	w := s.waiter
 	var expired <-chan time.Time
@@ -154,7 +154,7 @@ func (s *sender) interrupt() {
 
 // setDeadline applies t to waits, and returns err, which is the wrapped connection's answer to the same call. If
 // that refused, waits get no deadline. A net.Pipe refuses once its peer has closed, and the old deadline would
-// keep a reader from its pending bytes for good.
+// then keep a reader from ever getting its pending bytes.
 func (s *sender) setDeadline(t time.Time, err error) error {
 	var deadline time.Duration
 	if err == nil && !t.IsZero() {

@@ -17,13 +17,13 @@ type user struct {
 	busyUntil   time.Duration // the user counts as backlogged until then
 	smallCalls  activity      // of the calls to WaitN that fit in one turn
 	weight      int32
-	quantum     int32  // the most bytes in one turn, going by the ceiling alone
+	quantum     int32  // the most bytes in one turn, as limited by the ceiling alone
 	overdraft   int32  // bytes sent out of turn since its last turn
 	reservation uint32 // the id of the latest reservation made for it
-	caughtUp    uint32 // the link's count of bytes, wrapped, when it last had no more than a quantum of credit
+	caughtUp    uint32 // the link's byte count, modulo 2³², when the user last had at most a quantum of credit
 
 	listed    bool // it is in userTable's list
-	used      bool // since the table last examined it
+	used      bool // it has been used since makeRoom last examined it
 	planned   bool
 	forgotten bool  // it has left the table, and a sender that points to it must look up the name again
 	next      *user // in userTable's list

@@ -51,8 +51,8 @@ func (p *Pool) duration(t *tenant) time.Duration {
 	switch {
 	case t.estimate.samples > 0:
 		return t.estimate.duration
-	case p.usual.samples > 0:
-		return max(t.estimate.duration, p.usual.duration)
+	case p.overall.samples > 0:
+		return max(t.estimate.duration, p.overall.duration)
 	default:
 		return max(t.estimate.duration, firstGuess)
 	}
@@ -66,7 +66,7 @@ func (p *Pool) cost(t *tenant) int64 {
 	case t.estimate.cost > 0:
 		return max(int64(t.estimate.cost), 1)
 	default:
-		return max(int64(p.usual.cost), 1)
+		return max(int64(p.overall.cost), 1)
 	}
 }
 
@@ -91,7 +91,7 @@ func (p *Pool) settle(t *tenant, took time.Duration, cost int64) {
 		p.useOwnUnits()
 	}
 	t.estimate.add(took, cost)
-	p.usual.add(took, cost)
+	p.overall.add(took, cost)
 	switch {
 	case !p.ownUnits:
 		t.prepaid -= timeCost(took)

@@ -1,7 +1,8 @@
 package seats
 
-// Every tenant that is below its cap and has a request waiting is in one of the standby lists. When the reserve keeps
-// a seat from the tenant whose turn it is, they are tried in this order.
+// Every tenant that is below its cap and has a request waiting is in one of the standby lists, by whether it is modest
+// and whether it holds a seat. When the reserve keeps a seat from the tenant whose turn it is, the lists are tried in
+// this order.
 const (
 	modestSeatless = iota
 	modestSeated
@@ -45,7 +46,7 @@ func (p *Pool) dispatch() {
 		if p.markOverdue(t) {
 			p.update(t)
 		} else {
-			p.seat(t.mostWanted())
+			p.seat(t.nextToRun())
 		}
 	}
 }
@@ -54,11 +55,11 @@ func (p *Pool) dispatch() {
 func (p *Pool) choose() *tenant {
 	first := p.first()
 	if first != nil && p.mayTake(first) {
-		p.turns.First() // The virtual time moves up to a lone contender only when that is served.
+		p.turns.First() // Unlike Pool.first, this advances the virtual time to a lone contender.
 		return first
 	}
 	for kind := range overdueSeatless {
-		switch t := p.standIn(&p.standby[kind], first); {
+		switch t := p.findOvertaker(&p.standby[kind], first); {
 		case t == nil:
 		case p.keepsTurn(first, t):
 			return first
@@ -82,9 +83,9 @@ func (p *Pool) keepsTurn(first, t *tenant) bool {
 	}
 }
 
-// standIn returns a tenant from a standby list that may take a seat ahead of the tenant whose turn it is, or nil. It
-// tries only a few, to take constant time. The next call tries the others.
-func (p *Pool) standIn(standby *list[tenant], first *tenant) *tenant {
+// findOvertaker returns a tenant from a standby list that may take a seat ahead of the tenant whose turn it is, or nil.
+// It tries only a few, to take constant time. The next call tries the others.
+func (p *Pool) findOvertaker(standby *list[tenant], first *tenant) *tenant {
 	const tries = 3
 	for range min(standby.len, tries) {
 		t := standby.front()

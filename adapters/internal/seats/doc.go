@@ -8,5 +8,7 @@
 //   - patience.go: newer requests go ahead of one whose client would probably hang up before the answer.
 //   - room.go: when the waiting room is full, a request of the tenant that holds most of it is refused.
 //
-// dispatch.go combines the first three to choose who gets a free seat.
+// dispatch.go combines the first three to choose who gets a free seat. scale.go converts costs to the scheduler's units.
+//
+// A tenant is modest while it asks for no more than its share of the seats, and busy otherwise.
 package seats

@@ -12,10 +12,10 @@ import "time"
 
 // patience estimates how long a group of clients will wait before they hang up.
 type patience struct {
-	lossRate float64       // a moving average of the part of requests that were given up
-	short    bool          // enough are given up to act on
-	stays    time.Duration // a moving average of the age at which a client hangs up
-	cutoff   time.Duration // and of the wait after which a request is overdue
+	lossRate  float64       // a moving average of the fraction of requests that were given up
+	impatient bool          // lossRate is high enough to start reordering requests
+	hangUpAge time.Duration // a moving average of the age at which a client hangs up
+	cutoff    time.Duration // a moving average of the wait after which a request is overdue
 }
 
 // count records whether a request was given up. The thresholds for starting and stopping are far apart (hysteresis),
@@ -27,37 +27,39 @@ func (p *patience) count(lost bool) {
 	} else if p.lossRate < end/100 {
 		p.lossRate = 0 // before it becomes a denormal number, which is slow
 	}
-	p.short = p.lossRate > begin || p.short && p.lossRate > end
+	p.impatient = p.lossRate > begin || p.impatient && p.lossRate > end
 }
 
 func (p *patience) hangUp(age, cutoff time.Duration) {
 	const window = 8
 	if p.lossRate == 0 {
-		p.stays, p.cutoff = age, cutoff
+		p.hangUpAge, p.cutoff = age, cutoff
 	}
-	p.stays += (age - p.stays) / window
+	p.hangUpAge += (age - p.hangUpAge) / window
 	p.cutoff += (cutoff - p.cutoff) / window
 	p.count(true)
 }
 
-// crowd is the patience of all tenants together. It is used for a tenant that has too few requests for an estimate of
-// its own.
-type crowd struct {
+// pooledPatience is the patience of all tenants together. It is used for a tenant that has too few requests for an
+// estimate of its own.
+type pooledPatience struct {
 	patience
-	latest *tenant // the last to hang up, whose further hang-ups do not count: one tenant is no crowd
+	latest *tenant // the last to hang up. Its further hang-ups do not count, so one tenant cannot set the estimate
 }
 
-// spare returns how much of a client's patience may go to waiting. It is at least half, since the patience may
+// waitAllowance returns how much of a client's patience may go to waiting. It is at least half, since the patience may
 // cover only the wait, as with a context that is made just to acquire a semaphore.
-func spare(patience, duration time.Duration) time.Duration { return max(patience-duration, patience/2) }
+func waitAllowance(patience, duration time.Duration) time.Duration {
+	return max(patience-duration, patience/2)
+}
 
 // noteStay records that a request's client has stayed until now.
 func (p *Pool) noteStay(r *Request) {
 	t := r.tenant
 	t.patience.count(false)
-	p.crowd.count(false)
+	p.pooledPatience.count(false)
 	if !r.unwatched {
-		t.longestStay = max(t.longestStay, p.now-r.arrived)
+		t.longestWait = max(t.longestWait, p.now-r.arrived)
 	}
 }
 
@@ -65,17 +67,18 @@ func (p *Pool) noteStay(r *Request) {
 func (p *Pool) noteLoss(r *Request, hungUp bool) {
 	switch t := r.tenant; {
 	case hungUp:
-		p.noteHangUp(r, spare(p.now-r.arrived, p.duration(t))/4)
+		p.noteHangUp(r, waitAllowance(p.now-r.arrived, p.duration(t))/4)
 	case r.link.list != &t.overdue:
 		p.noteStay(r)
 	case r.unwatched || r.recall != nil:
-		// It was not seen to hang up, but for all that is known it would have.
+		// No hang-up was seen, but it was overdue and may have gone unnoticed, so it counts as lost.
 		p.patienceOf(t).count(true)
 	}
 }
 
-// noteWaste records that a request's client hung up after it was seated, if the wait had much to do with that.
-func (p *Pool) noteWaste(r *Request) {
+// noteHangUpWhileSeated records that a request's client hung up after it was seated, if the wait was over a quarter of
+// its time.
+func (p *Pool) noteHangUpWhileSeated(r *Request) {
 	if waited := r.seated - r.arrived; waited > (p.now-r.arrived)/4 {
 		p.noteHangUp(r, waited/2)
 	}
@@ -83,19 +86,19 @@ func (p *Pool) noteWaste(r *Request) {
 
 func (p *Pool) noteHangUp(r *Request, cutoff time.Duration) {
 	t, age := r.tenant, p.now-r.arrived
-	t.longestStay = 0
+	t.longestWait = 0
 	t.patience.hangUp(age, cutoff)
-	if p.crowd.latest != t {
-		p.crowd.latest = t
-		p.crowd.hangUp(age, cutoff)
+	if p.pooledPatience.latest != t {
+		p.pooledPatience.latest = t
+		p.pooledPatience.hangUp(age, cutoff)
 	}
 }
 
-// patienceOf returns the patience to assume for t. That is the crowd's, if it is short and t's clients have not
-// proved to differ from it. Otherwise it is t's own.
+// patienceOf returns the patience to assume for t. That is the pooled estimate, if clients in general are hanging up
+// and none of t's has waited longer than they do. Otherwise it is t's own.
 func (p *Pool) patienceOf(t *tenant) *patience {
-	if !t.patience.short && p.crowd.short && t.longestStay <= p.crowd.stays {
-		return &p.crowd.patience
+	if !t.patience.impatient && p.pooledPatience.impatient && t.longestWait <= p.pooledPatience.hangUpAge {
+		return &p.pooledPatience.patience
 	}
 	return &t.patience
 }
@@ -106,11 +109,11 @@ func (p *Pool) markOverdue(t *tenant) (moved bool) {
 	for r := t.fresh.front(); r != nil; r = t.fresh.front() {
 		waited := p.now - r.arrived
 		switch {
-		case r.budget > 0 && waited > spare(r.budget, duration+duration/4):
-		case !patience.short || waited <= patience.cutoff:
+		case r.budget > 0 && waited > waitAllowance(r.budget, duration+duration/4):
+		case !patience.impatient || waited <= patience.cutoff:
 			return moved
 		case !r.unwatched:
-			r.recall = time.AfterFunc(2*patience.stays-waited, r.recallNow)
+			r.recall = time.AfterFunc(2*patience.hangUpAge-waited, r.recallNow)
 		}
 		r.link.moveTo(&t.overdue)
 		moved = true
@@ -130,8 +133,8 @@ func (r *Request) recallNow() {
 	}
 }
 
-// mostWanted returns the waiting request of t that should run next.
-func (t *tenant) mostWanted() *Request {
+// nextToRun returns the waiting request of t that should run next.
+func (t *tenant) nextToRun() *Request {
 	switch {
 	case t.recalled.len > 0:
 		return t.recalled.front()
@@ -142,8 +145,8 @@ func (t *tenant) mostWanted() *Request {
 	}
 }
 
-// leastWanted returns the waiting request of t that would run last.
-func (t *tenant) leastWanted() *Request {
+// lastToRun returns the waiting request of t that would run last.
+func (t *tenant) lastToRun() *Request {
 	switch {
 	case t.overdue.len > 0:
 		return t.overdue.front()

@@ -24,14 +24,14 @@ type Pool struct {
 	free    int
 	waiting int
 
-	tenants  table
-	turns    fair.Turns[*tenant] // the tenants that have a request to run, not counting overdue ones
-	standby  [standbyKinds]list[tenant]
-	room     room
-	usual    estimate // over all tenants, for those that have none of their own
-	ownUnits bool     // costs are the caller's, and not seat time
-	demand   demand
-	crowd    crowd
+	tenants        table
+	turns          fair.Turns[*tenant] // the tenants that have a request to run, not counting overdue ones
+	standby        [standbyKinds]list[tenant]
+	room           room
+	overall        estimate // over all tenants, for those that have none of their own
+	ownUnits       bool     // costs are the caller's, and not seat time
+	demand         demand
+	pooledPatience pooledPatience
 
 	scale, sinceScaleReview int // see scale.go
 
@@ -45,11 +45,11 @@ type Pool struct {
 // New returns a Pool, and records in c what is wrong with the Config fields Concurrency and Limit.
 func New(c *check.Config, concurrency, limit int) *Pool {
 	seats := check.Field(c, "Concurrency", concurrency, 100, 1, math.MaxInt32)
-	usualLimit := max(check.DefaultLimit, 10*min(seats, qdisc.MaxLimit/10))
+	defaultLimit := max(check.DefaultLimit, 10*min(seats, qdisc.MaxLimit/10))
 	p := &Pool{
 		seats:  seats,
 		free:   seats,
-		limit:  check.Field(c, "Limit", limit, usualLimit, 1, qdisc.MaxLimit),
+		limit:  check.Field(c, "Limit", limit, defaultLimit, 1, qdisc.MaxLimit),
 		origin: time.Now(),
 	}
 	p.ledger.Init(math.MaxInt, 0)
@@ -109,7 +109,7 @@ func (p *Pool) Enter(ctx context.Context, a Arrival) *Request {
 	}
 	t := p.open(a)
 	r.tenant, r.arrived = t, p.now
-	if p.mayPassTheRoom(t) {
+	if p.canSeatAtOnce(t) {
 		p.turns.Uncontended(&t.node)
 		p.seat(r)
 		return r
@@ -132,9 +132,9 @@ func (p *Pool) Enter(ctx context.Context, a Arrival) *Request {
 	return r
 }
 
-// mayPassTheRoom is the fast path. It reports whether an arrival is certain to get a seat at once, and so need not
+// canSeatAtOnce is the fast path. It reports whether an arrival is certain to get a seat at once, and so need not
 // enter the waiting lists.
-func (p *Pool) mayPassTheRoom(t *tenant) bool {
+func (p *Pool) canSeatAtOnce(t *tenant) bool {
 	switch {
 	case p.free == 0 || !t.belowCap():
 		return false
@@ -195,7 +195,7 @@ func (r *Request) release(cost int64, hungUp bool) {
 	}
 	took := p.now - r.seated
 	if hungUp {
-		p.noteWaste(r)
+		p.noteHangUpWhileSeated(r)
 	}
 	if t.modest {
 		p.demand.observe(t, took, p.now)
@@ -263,7 +263,7 @@ func (p *Pool) Close() {
 		p.reserveTimer.Stop()
 	}
 	for p.waiting > 0 {
-		p.reject(p.room.largest().leastWanted(), qdisc.Closed)
+		p.reject(p.room.largest().lastToRun(), qdisc.Closed)
 	}
 }
 

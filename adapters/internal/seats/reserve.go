@@ -10,7 +10,7 @@ import (
 // a fixed part, for tenants that have yet to appear, and the headroom that modest tenants have lately needed.
 
 const (
-	// quickRequest is the longest mean duration of requests that count as giving their seats back soon.
+	// quickRequest is the longest mean duration at which a tenant's requests count as short.
 	quickRequest = time.Second
 
 	// demandMemory is how long headroom is kept after the last modest request has ended.
@@ -40,7 +40,7 @@ func (p *Pool) share(t *tenant) int {
 	return int(max(int64(p.seats)*weight/(p.tenants.activeWeight+weight), 1))
 }
 
-// belowShare reports whether t holds less than its weight's part of the seats, and need leave no headroom.
+// belowShare reports whether t holds less than its weighted share of the seats, and has no headroom to leave.
 func (p *Pool) belowShare(t *tenant) bool {
 	return int64(t.held)*p.tenants.activeWeight < int64(p.seats)*int64(t.weight) && p.headroom(t) == 0
 }
@@ -99,9 +99,9 @@ type sampled struct {
 	expires time.Duration
 }
 
-// needsRoom reports whether a sample is recent, and is of another tenant whose requests are much shorter than t's.
-// That tenant must still be modest, or else have fallen behind for want of seats.
-func (p *Pool) needsRoom(s sampled, t *tenant) bool {
+// needsHeadroom reports whether a sample is recent, and is of another tenant whose requests are much shorter than t's.
+// That tenant must still be modest, or else be backlogged while it holds at most one seat.
+func (p *Pool) needsHeadroom(s sampled, t *tenant) bool {
 	return p.now < s.expires && s.tenant != t && (s.tenant.modest || s.tenant.held <= 1) &&
 		(t.estimate.samples == 0 || t.estimate.duration > 2*s.tenant.estimate.duration)
 }
@@ -156,7 +156,7 @@ func roughLog2(d time.Duration) float64 {
 // or an unknown time. If they are shorter, a modest request that finds no seat gets one of t's soon enough.
 func (p *Pool) outlastsModest(t *tenant) bool {
 	d := &p.demand
-	return (p.needsRoom(d.latest, t) || p.needsRoom(d.previous, t)) &&
+	return (p.needsHeadroom(d.latest, t) || p.needsHeadroom(d.previous, t)) &&
 		(t.estimate.samples == 0 || roughLog2(t.estimate.duration) > d.logDuration+1)
 }
 
@@ -168,7 +168,7 @@ func (p *Pool) outlastsModest(t *tenant) bool {
 func (p *Pool) headroom(t *tenant) int {
 	seen := p.demand.concurrency
 	if min(int(seen), p.demand.modestRequests) >= p.seats {
-		return 0 // So many have to take turns like the rest.
+		return 0 // The modest requests could fill every seat, so they take turns like the rest.
 	}
 	if !p.outlastsModest(t) {
 		return 0

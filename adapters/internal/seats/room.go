@@ -9,7 +9,7 @@ import (
 // room ranks the tenants by their waiting requests divided by their weight.
 type room struct {
 	ranking ranking
-	weight  int64 // of them all
+	weight  int64 // the sum over the tenants in the ranking
 }
 
 // set records how many places t holds.
@@ -37,23 +37,23 @@ func holdsMore(a, b *tenant) bool {
 
 // makeRoom rejects one request, after an arrival has taken the room past its limit.
 func (p *Pool) makeRoom(arrival *Request) {
-	payer := p.room.largest()
-	if arrival.waiting() && !holdsMore(payer, arrival.tenant) {
-		payer = arrival.tenant
+	loser := p.room.largest()
+	if arrival.waiting() && !holdsMore(loser, arrival.tenant) {
+		loser = arrival.tenant
 	}
-	if p.markOverdue(payer) {
-		p.update(payer)
+	if p.markOverdue(loser) {
+		p.update(loser)
 	}
-	// If everyone has a single place, one that is overdue is better lost than one that is fresh.
-	if t := p.standby[overdueSeatless].front(); t != nil && payer.overdue.len == 0 && !holdsMore(payer, t) {
-		payer = t
+	// Among tenants that hold equally many places, prefer to refuse an overdue request.
+	if t := p.standby[overdueSeatless].front(); t != nil && loser.overdue.len == 0 && !holdsMore(loser, t) {
+		loser = t
 	}
 	why := qdisc.Full
-	if placesBelow := int64(payer.roomPlaces - 1); placesBelow*p.room.weight >= int64(p.limit)*int64(payer.weight) {
-		why = qdisc.OverShare // even with its share rounded up to whole places
+	if placesBelow := int64(loser.roomPlaces - 1); placesBelow*p.room.weight >= int64(p.limit)*int64(loser.weight) {
+		why = qdisc.OverShare // It is over its share even if that is rounded up to whole places.
 	}
-	r := payer.leastWanted()
-	if payer.overdue.len > 0 {
+	r := loser.lastToRun()
+	if loser.overdue.len > 0 {
 		p.noteLoss(r, false)
 	}
 	p.reject(r, why)

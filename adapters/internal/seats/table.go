@@ -8,7 +8,7 @@ const maxIdleTenants = 10_000
 // It is a chained hash table, since its keys are secret hashes already. With more tenants than it remembers, each
 // request replaces one, which takes much longer in a map: see BenchmarkFreeSeat in httpqueue.
 type table struct {
-	buckets      []*tenant // a power of two of them
+	buckets      []*tenant // the length is a power of two
 	len          int
 	idle         list[tenant] // longest idle first
 	active       int

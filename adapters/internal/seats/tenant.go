@@ -21,16 +21,16 @@ type tenant struct {
 	recalled, fresh, overdue list[Request]
 
 	held      int
-	seatedSum time.Duration // of the times at which its running requests were seated; may wrap around
+	seatedSum time.Duration // the sum of the times at which its running requests were seated; may wrap around
 	estimate  estimate
 	prepaid   int64 // charged for requests that have not ended
 
-	load float64 // a moving average of the requests of its own that an arrival finds running or waiting
+	load float64 // a moving average of its running and waiting requests, sampled at each of its arrivals
 
 	patience    patience
-	longestStay time.Duration // the longest wait of any of its clients, since one last hung up
+	longestWait time.Duration // the longest wait of any of its clients, since one last hung up
 
-	// What the pool's totals count it as. Only update changes these.
+	// Its state as last added to the pool's totals. Only update changes these.
 	updated        time.Duration
 	active, modest bool
 	tally          tally

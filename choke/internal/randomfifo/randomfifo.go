@@ -11,7 +11,7 @@ import (
 	"github.com/qdisc/qdisc/internal/storage/buffer"
 )
 
-// Ticket names a queued packet until the next removal.
+// Ticket identifies a queued packet until the next removal.
 type Ticket uint32
 
 // ends is the slot that closes the list into a circle: its next is the oldest packet and its prev the newest.

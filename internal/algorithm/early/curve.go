@@ -54,11 +54,11 @@ type Curve struct {
 	dropAll   float64 // the average from which every packet is dropped
 	perBand   float64 // 1/(Max-Min)
 	perMax    float64 // 1/Max
-	sinceLast float64 // packets that have faced the draw since one was picked
+	sinceLast float64 // packets that have been judged since one was dropped or marked
 }
 
 // NewCurve returns the curve of a profile. A gentle one goes on from MaxP to 1 between Max and twice Max. Judge
-// drops about twice the curve's part of the packets, and so all of them from where the curve reaches one half.
+// drops about twice the curve's probability, and so every packet once the curve reaches one half.
 func NewCurve(p Profile, gentle, ecn bool) Curve {
 	c := Curve{Profile: p, ecn: ecn, dropAll: p.Max, perBand: 1 / (p.Max - p.Min), perMax: 1 / p.Max}
 	if gentle {
@@ -67,8 +67,8 @@ func NewCurve(p Profile, gentle, ecn bool) Curve {
 	return c
 }
 
-// Calm reports whether an arrival is exempt: the average is under Min, or the queue, which holds so many
-// packets, is about to run dry. That also starts the spacing of drops afresh.
+// Calm reports whether an arrival is exempt: the average is under Min, or the queue has so few packets that it
+// is about to run empty. That also restarts the spacing of drops.
 func (c *Curve) Calm(average float64, packets int) bool {
 	if average < c.Min || packets < 2 {
 		c.sinceLast = 0
@@ -78,7 +78,7 @@ func (c *Curve) Calm(average float64, packets int) bool {
 }
 
 // Judge returns Queued, Marked or Early for an arrival that is not Calm. From Max on it never marks, which is
-// what holds a sender that ignores marks.
+// what restrains a sender that ignores marks.
 func (c *Curve) Judge(r *random.Source, average float64, tos qdisc.TOS) qdisc.Verdict {
 	// The packet is picked with probability p/(1-count*p), which spaces drops evenly. Multiplied out, the test
 	// needs no division, and holds by itself where the quotient would need clamping.

@@ -10,15 +10,15 @@ import (
 
 const (
 	lapLength   = 256  // departures between two readings of the clock, while the link stays busy
-	firstLap    = 4    // short, so that a stall in it is soon found out
+	firstLap    = 4    // short, so that a stall in it is soon corrected
 	paceHistory = 1024 // departures that the packet time is averaged over
-	recheck     = 16   // departures between two looks at an average that was negligible
+	recheck     = 16   // departures between two checks of an average that was negligible
 
 	// A lap is one timed run of departures. One that is this many times slower than both the average and the previous
 	// lap contained a stall.
 	stallRatio = 8
 
-	// An average under this part of the lowest threshold is not worth two readings of the clock.
+	// An average under this fraction of the lowest threshold is not worth two readings of the clock.
 	negligible = 1.0 / 16
 )
 
@@ -47,7 +47,7 @@ func NewIdleTimer(source qdisc.Clock, minThreshold float64) IdleTimer {
 	return IdleTimer{Clock: clock.New(source), floor: minThreshold * negligible}
 }
 
-// Depart notes that a packet has left for the link, with so many left behind it.
+// Depart notes that a packet has left for the link, and that left packets remain.
 func (t *IdleTimer) Depart(left int, average float64) {
 	if t.untilStamp--; t.untilStamp <= 0 || left == 0 {
 		t.stamp(left, average)

@@ -14,7 +14,7 @@ func (s *Scheduler[V]) NextBehind(now time.Duration) *Tenant[V] {
 			return n.Owner
 		}
 		t.behind.remove(n)
-		t.file(n)
+		t.insert(n)
 	}
 	return nil
 }

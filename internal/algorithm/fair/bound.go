@@ -11,7 +11,7 @@ func (t *Turns[V]) Bound(n *Node[V], credit, debt int64) {
 
 // Bound is [Turns.Bound] for a tenant. It leaves the ceiling's debt as it is.
 func (s *Scheduler[V]) Bound(t *Tenant[V], credit, debt int64) {
-	if !t.parked {
+	if !t.throttled {
 		s.Turns.Bound(&t.node, credit, debt)
 		return
 	}

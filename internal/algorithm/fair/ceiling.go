@@ -8,7 +8,7 @@ import (
 	"github.com/qdisc/qdisc"
 )
 
-// The bounds on a ceiling's burst. The first three are as in the shaper.
+// The bounds on a ceiling's burst. The first three are as in package pacer.
 const (
 	idleTime     = time.Millisecond
 	idleBytes    = 64 << 10

@@ -2,7 +2,7 @@ package fair
 
 import "math/bits"
 
-// These guess whose turn is next without moving anything, for a caller that prefetches.
+// The methods in this file guess whose turn is next without moving anything, for a caller that prefetches.
 
 // Successor returns the node after a waiting one in its list, which may be the node itself. It does not touch that node.
 func (n *Node[V]) Successor() *Node[V] { return n.next }

@@ -21,8 +21,8 @@ func CheckPlan(c *check.Config, prefix string, weight int, ceiling qdisc.Rate) i
 
 // Tenant is a member of a [Scheduler]. Set it up with [Scheduler.Init], and do not copy it afterward.
 type Tenant[V any] struct {
-	node   Node[*Tenant[V]]
-	parked bool
+	node      Node[*Tenant[V]]
+	throttled bool
 
 	// Owner is the caller's record for this tenant.
 	Owner V
@@ -34,8 +34,8 @@ type Tenant[V any] struct {
 // Waiting reports whether the tenant has been added and not yet removed.
 func (t *Tenant[V]) Waiting() bool { return t.node.Waiting() }
 
-// Parked reports whether the tenant is waiting for its ceiling, as of the latest [Scheduler.Next].
-func (t *Tenant[V]) Parked() bool { return t.parked }
+// Throttled reports whether the tenant is waiting for its ceiling, as of the latest [Scheduler.Next].
+func (t *Tenant[V]) Throttled() bool { return t.throttled }
 
 // InverseWeight returns 1 over the tenant's weight, to within 0.05%.
 func (t *Tenant[V]) InverseWeight() float64 { return float64(t.node.stride) / (1 << strideBits) }
@@ -76,7 +76,7 @@ func (s *Scheduler[V]) SetPlan(t *Tenant[V], weight int, ceiling qdisc.Rate, now
 	}
 }
 
-// Len returns the number of waiting tenants, parked or not.
+// Len returns the number of waiting tenants, throttled or not.
 func (s *Scheduler[V]) Len() int { return s.Turns.Len() + s.timers.count }
 
 // Add makes a tenant wait for its turn. It must not be waiting already.
@@ -93,14 +93,14 @@ func (s *Scheduler[V]) Add(t *Tenant[V], now time.Duration) {
 // Remove takes out a waiting tenant, which keeps its debts and credits.
 func (s *Scheduler[V]) Remove(t *Tenant[V], now time.Duration) {
 	t.Ceiling.activeAt = now
-	if t.parked {
+	if t.throttled {
 		s.timers.remove(t)
 	} else {
 		s.Turns.Remove(&t.node)
 	}
 }
 
-// Next returns the tenant whose turn it is, or nil if all that wait are parked. The tenant stays, and is not charged.
+// Next returns the tenant whose turn it is, or nil if all that wait are throttled. The tenant stays, and is not charged.
 func (s *Scheduler[V]) Next(now time.Duration) *Tenant[V] {
 	if s.timers.due(now) {
 		s.timers.expire(now, &s.Turns)
@@ -112,7 +112,7 @@ func (s *Scheduler[V]) Next(now time.Duration) *Tenant[V] {
 }
 
 // RetryAfter returns how long Next will go on returning nil unless something changes, or 0 if no tenant is waiting.
-// It may be too short after a parked tenant has been removed, but is positive after a Next that failed at that time.
+// It may be too short after a throttled tenant has been removed, but is positive after a Next that failed at that time.
 func (s *Scheduler[V]) RetryAfter(now time.Duration) time.Duration {
 	if s.Turns.Len() > 0 || s.timers.count == 0 {
 		return 0
@@ -130,7 +130,7 @@ func (s *Scheduler[V]) Charge(t *Tenant[V], bytes int64, now time.Duration) {
 }
 
 // Served is Charge for the tenant that Next has just returned, followed by Remove unless it has more work. The bytes
-// are not negative. It spares the packet path some calls, and a trip through the timers for a tenant that is done.
+// are not negative. It saves some calls on the packet path, and keeps a tenant with no more work out of the timer wheel.
 func (s *Scheduler[V]) Served(t *Tenant[V], bytes int64, more bool, now time.Duration) {
 	s.Turns.chargeWaiting(&t.node, bytes)
 	if t.Ceiling.Limited() {
@@ -146,15 +146,15 @@ func (s *Scheduler[V]) Served(t *Tenant[V], bytes int64, more bool, now time.Dur
 }
 
 func (s *Scheduler[V]) chargeLimited(t *Tenant[V], bytes int64, now time.Duration) {
-	parked := t.parked
-	if parked {
+	throttled := t.throttled
+	if throttled {
 		s.Remove(t, now)
 	} else if !t.Waiting() {
 		t.Ceiling.resume(now, s.Grace)
 	}
 	s.Turns.Charge(&t.node, bytes)
 	t.Ceiling.charge(bytes, now)
-	if parked {
+	if throttled {
 		s.Add(t, now)
 	} else if t.Waiting() && !t.Ceiling.Allows(now) {
 		s.Turns.Remove(&t.node)
@@ -167,8 +167,8 @@ func (s *Scheduler[V]) Uncontended(t *Tenant[V]) { s.Turns.Uncontended(&t.node) 
 
 // Balance returns the bytes by which a tenant is behind its share, or if negative ahead of it.
 func (s *Scheduler[V]) Balance(t *Tenant[V]) int64 {
-	if t.parked {
-		s.Turns.catchUp(&t.node)
+	if t.throttled {
+		s.Turns.boundCredit(&t.node)
 	}
 	return s.Turns.Balance(&t.node)
 }

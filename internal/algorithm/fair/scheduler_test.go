@@ -67,7 +67,7 @@ func TestPauseEarnsLittleUnlessWithinGrace(t *testing.T) {
 	}
 }
 
-func TestParkedExactlyWhileInDebt(t *testing.T) {
+func TestThrottledExactlyWhileInDebt(t *testing.T) {
 	longtest.SkipUnderRace(t)
 	r := rand.New(rand.NewPCG(1, 1))
 	var s fair.Scheduler[int]
@@ -94,8 +94,8 @@ func TestParkedExactlyWhileInDebt(t *testing.T) {
 			next, wait := s.Next(now), s.RetryAfter(now)
 			require.Equal(t, next == nil && s.Len() > 0, wait > 0)
 			for i := range tenants {
-				if c := &tenants[i]; c.Waiting() && (c.Parked() == c.Ceiling.Allows(now) || wait > 0 && c.Ceiling.Allows(now+wait-1)) {
-					t.Fatalf("tenant %d: parked %t, at %v with a wait of %v", i, c.Parked(), now, wait)
+				if c := &tenants[i]; c.Waiting() && (c.Throttled() == c.Ceiling.Allows(now) || wait > 0 && c.Ceiling.Allows(now+wait-1)) {
+					t.Fatalf("tenant %d: parked %t, at %v with a wait of %v", i, c.Throttled(), now, wait)
 				}
 			}
 			if next != nil {

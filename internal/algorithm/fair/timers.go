@@ -12,10 +12,10 @@ const (
 )
 
 // timers is a hierarchical timing wheel (Varghese and Lauck) of the tenants that wait for their ceilings. A tenant
-// is filed under the highest base-64 digit in which its time differs from base, and moves down at most once a level.
+// is kept under the highest base-64 digit in which its time differs from base, and moves down at most once a level.
 type timers[V any] struct {
 	count int
-	next  time.Duration // no tenant is due before this; of no meaning while count is 0
+	next  time.Duration // no tenant is due before this; meaningless while count is 0
 	base  time.Duration // the time of the latest expiry
 
 	usedLevels uint
@@ -25,10 +25,10 @@ type timers[V any] struct {
 
 type timerSlot[V any] struct {
 	list[*Tenant[V]]
-	earliest time.Duration // the earliest time filed since the list was empty
+	earliest time.Duration // the earliest time added since the list was empty
 }
 
-// add files a tenant whose debt lasts past the latest time given to expire.
+// add inserts a tenant whose debt lasts past the latest time given to expire.
 func (w *timers[V]) add(t *Tenant[V]) {
 	due := t.Ceiling.dueAt()
 	level := uint(bits.Len64(uint64(due^w.base)|1)-1) / levelBits
@@ -45,7 +45,7 @@ func (w *timers[V]) add(t *Tenant[V]) {
 	w.used[level] |= 1 << digit
 	w.usedLevels |= 1 << level
 	w.count++
-	t.parked = true
+	t.throttled = true
 }
 
 func (w *timers[V]) remove(t *Tenant[V]) {
@@ -54,7 +54,7 @@ func (w *timers[V]) remove(t *Tenant[V]) {
 		w.emptied(at)
 	}
 	w.count--
-	t.node.next, t.parked = nil, false
+	t.node.next, t.throttled = nil, false
 }
 
 func (w *timers[V]) emptied(at uint) {
@@ -89,7 +89,7 @@ func (w *timers[V]) expire(now time.Duration, turns *Turns[*Tenant[V]]) {
 			n = n.next
 			w.count--
 			if t.Ceiling.Allows(now) {
-				t.parked = false
+				t.throttled = false
 				turns.Add(&t.node)
 			} else {
 				w.add(t)

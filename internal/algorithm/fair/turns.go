@@ -12,7 +12,8 @@ const (
 	// A unit of cost takes 1<<strideBits of virtual time at weight 1, which is within 0.05% at MaxWeight.
 	strideBits = 30
 
-	// Virtual time wraps around. An era is an eighth of its range, and no debt or credit is longer than one.
+	// Virtual time wraps around. An era is an eighth of its range, and no debt or credit is longer than one. Eras are
+	// counted, so that a node that has been idle through a wrap is not taken for one in debt.
 	eraBits = 61
 	maxLead = 1 << eraBits
 )
@@ -26,7 +27,7 @@ type Node[V any] struct {
 	start      uint64   // the virtual time up to which it has been served
 	stride     uint32   // the virtual time that a unit of cost takes: the inverse of the weight
 	era        uint32   // Turns.era when start was last known to be near the present
-	slot       uint16   // the list of Turns.later, or of the timer wheel, in which it was last filed
+	slot       uint16   // the list of Turns.later, or of the timer wheel, that it last joined
 }
 
 // Waiting reports whether the node has been added and not yet removed.
@@ -54,10 +55,10 @@ type Turns[V any] struct {
 	// may be changed at any time.
 	Credit int32
 
-	now    uint64 // the virtual time
-	round  uint64 // the length of its latest step
-	behind list[V]
-	due    list[V]
+	now    uint64  // the virtual time
+	round  uint64  // how far the virtual time moved in its latest step
+	behind list[V] // the nodes that have credit
+	due    list[V] // those that are at most a quantum ahead, and some that have since been charged
 	count  int32
 	era    uint32 // how often now has entered a new era
 
@@ -101,8 +102,8 @@ func (t *Turns[V]) maxCredit(n *Node[V]) uint64 {
 // lead returns how far a node is ahead of its share, in virtual time.
 func (t *Turns[V]) lead(n *Node[V]) int64 { return int64(n.start - t.now) }
 
-// catchUp bounds the credit that a node has earned while it was not waiting.
-func (t *Turns[V]) catchUp(n *Node[V]) {
+// boundCredit bounds the credit that a node has earned while it was not waiting.
+func (t *Turns[V]) boundCredit(n *Node[V]) {
 	floor := -int64(t.maxCredit(n))
 	lead := max(t.lead(n), floor)
 	if t.era-n.era > 1 {
@@ -116,19 +117,19 @@ func (t *Turns[V]) Len() int { return int(t.count) }
 
 // Add makes a node wait for its turn. It must not be waiting already.
 func (t *Turns[V]) Add(n *Node[V]) {
-	t.catchUp(n)
+	t.boundCredit(n)
 	t.count++
 	if t.lead(n) < 0 {
 		t.behind.pushBack(n)
 	} else {
-		t.file(n)
+		t.insert(n)
 	}
 }
 
 func (t *Turns[V]) isDue(n *Node[V]) bool { return t.lead(n) <= int64(t.Quantum)*int64(n.stride) }
 
-// file puts a node that has no credit into its list.
-func (t *Turns[V]) file(n *Node[V]) {
+// insert puts a node that has no credit into its list.
+func (t *Turns[V]) insert(n *Node[V]) {
 	if t.count == 1 || t.isDue(n) {
 		t.due.pushBack(n)
 		return
@@ -163,12 +164,12 @@ func (t *Turns[V]) First() *Node[V] {
 			return n
 		}
 		t.behind.remove(n)
-		t.file(n)
+		t.insert(n)
 	}
 	for from := t.now; t.count > 0; {
 		switch n := t.due.front; {
 		case n == nil:
-			t.advance(from, t.turnover())
+			t.advance(from, t.nextBoundary())
 			t.due = t.takeLowest()
 		case t.isDue(n):
 			return n
@@ -177,14 +178,14 @@ func (t *Turns[V]) First() *Node[V] {
 			return n
 		default:
 			t.due.remove(n)
-			t.file(n)
+			t.insert(n)
 		}
 	}
 	return nil
 }
 
-// turnover returns the virtual time at which the lowest list in use is examined.
-func (t *Turns[V]) turnover() uint64 {
+// nextBoundary returns the virtual time at which the lowest list in use is examined.
+func (t *Turns[V]) nextBoundary() uint64 {
 	bit := (bits.TrailingZeros64(t.used) + int(t.lowBit)) & 63
 	return (t.now>>bit + 1) << bit
 }
@@ -211,7 +212,7 @@ func (t *Turns[V]) Charge(n *Node[V], cost int64) {
 	}
 }
 
-// chargeWaiting leaves the node in its list. It is filed anew when First next meets it.
+// chargeWaiting leaves the node in its list. First moves it to the right one when it reaches the front.
 func (t *Turns[V]) chargeWaiting(n *Node[V], cost int64) {
 	n.start = t.now + uint64(min(t.lead(n)+min(cost, MaxCost)*int64(n.stride), maxLead))
 	if n == t.behind.front {
@@ -220,7 +221,7 @@ func (t *Turns[V]) chargeWaiting(n *Node[V], cost int64) {
 }
 
 func (t *Turns[V]) adjust(n *Node[V], cost int64) {
-	t.catchUp(n)
+	t.boundCredit(n)
 	t.move(n, t.lead(n)+max(min(cost, MaxCost), -MaxCost)*int64(n.stride))
 }
 
@@ -231,7 +232,7 @@ func (t *Turns[V]) move(n *Node[V], lead int64) {
 		t.Remove(n)
 		t.Add(n)
 	} else {
-		t.catchUp(n)
+		t.boundCredit(n)
 	}
 }
 
@@ -241,7 +242,7 @@ func (t *Turns[V]) Uncontended(n *Node[V]) {
 	if t.count > 0 {
 		return
 	}
-	if t.catchUp(n); t.lead(n) > 0 {
+	if t.boundCredit(n); t.lead(n) > 0 {
 		t.advance(t.now, n.start)
 	}
 }
@@ -251,12 +252,12 @@ func (t *Turns[V]) Uncontended(n *Node[V]) {
 func (t *Turns[V]) Elapse(cost, weight int64) {
 	from := t.now
 	to := from + uint64(min(cost, MaxCost)<<strideBits/weight)
-	for t.used != 0 && int64(t.turnover()-to) <= 0 {
-		t.advance(from, t.turnover())
+	for t.used != 0 && int64(t.nextBoundary()-to) <= 0 {
+		t.advance(from, t.nextBoundary())
 		for l := t.takeLowest(); l.front != nil; {
 			n := l.front
 			l.remove(n)
-			t.file(n)
+			t.insert(n)
 		}
 	}
 	t.advance(from, to)
@@ -269,7 +270,7 @@ func (t *Turns[V]) Elapse(cost, weight int64) {
 // Balance returns a node's credit, or if negative its debt, in units of cost.
 func (t *Turns[V]) Balance(n *Node[V]) int64 {
 	if !n.Waiting() {
-		t.catchUp(n)
+		t.boundCredit(n)
 	}
 	return -t.lead(n) / int64(n.stride)
 }

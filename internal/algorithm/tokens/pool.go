@@ -1,7 +1,7 @@
 // Package tokens is the pool of token buckets that SFED and FABA share, from Kamra, Saran, Sen and Shorey,
 // "Fair adaptive bandwidth allocation: a rate control based active queue management discipline".
 //
-// Every token is in a bucket, spare, or riding on a queued packet, and they always add up to the same
+// Every token is in a bucket, spare, or held by a queued packet, and they always add up to the same
 // total. The disciplines differ in how they trim buckets and hand out the spare tokens.
 package tokens
 
@@ -17,7 +17,7 @@ import (
 	"github.com/qdisc/qdisc/internal/storage/subset"
 )
 
-// Flow is whose bucket a packet draws on.
+// Flow identifies the bucket that a packet takes its tokens from.
 type Flow struct {
 	Key    uint64
 	Leaf   int32 // in the weight tree; tree.Root if there is none
@@ -67,13 +67,13 @@ func (p *Pool) Len() int { return p.inUse.Len() }
 // Spare returns σ.
 func (p *Pool) Spare() int64 { return p.spare }
 
-// Queued returns the tokens that ride on queued packets.
+// Queued returns the tokens that queued packets hold.
 func (p *Pool) Queued() int64 { return p.queued }
 
 // Visits returns how often Give has been called: the paper's measure of the work done for departures.
 func (p *Pool) Visits() uint64 { return p.visits }
 
-// Share returns the fraction of the link, and of all tokens, that is a bucket's due.
+// Share returns the fraction of the link, and of all tokens, that a bucket is entitled to.
 func (p *Pool) Share(id flowtable.ID) float64 {
 	b := p.buckets.At(id)
 	return p.shares.of(b.leaf, b.weight)
@@ -97,7 +97,7 @@ func (p *Pool) Open(flow Flow) (id flowtable.ID, created bool) {
 		return id, false
 	}
 	if p.buckets.Full() {
-		// Let go of the fullest of a few buckets, so that churn does not wipe a flooder's record.
+		// Evict the fullest of a few buckets, so that churn does not wipe a flooder's record.
 		p.remove(p.inUse.Best(p.random.IntN(p.Len()), p.fill))
 	}
 	id = p.buckets.Add(flow.Key)
@@ -125,7 +125,7 @@ func (p *Pool) TrimAll() {
 }
 
 // Admit judges a packet that fits the queue by the fill of its bucket, and if it accepts it, takes its tokens.
-// A bucket with any tokens at all may run a debt, or else one lower than a packet would pass nothing.
+// A bucket with any tokens at all may run a debt, or else one smaller than a packet would pass nothing.
 func (p *Pool) Admit(id flowtable.ID, meta qdisc.Meta) qdisc.Verdict {
 	b, verdict := p.buckets.At(id), qdisc.Queued
 	if p.queue.Len() >= almostEmpty {

@@ -1,4 +1,4 @@
-// Package conformance holds every discipline to the promises of the qdisc.Discipline contract, and of
+// Package conformance checks every discipline against the qdisc.Discipline contract, and of
 // qdisc.Throttler if it holds items back.
 //
 // A discipline's tests describe it in a [Subject], and call [Run] from a test and [Fuzz] from a fuzz target.
@@ -44,7 +44,7 @@ type Subject struct {
 	// Classes is the number of classes, which are numbered from 0; or 0 if Meta.Class is passed through.
 	Classes int
 
-	// Tenants says that any class serves, and that classes get state of their own.
+	// Tenants says that any class is accepted, and that classes get state of their own.
 	Tenants bool
 
 	// Change, if set, changes a setting while traffic runs. Scripts call it now and then, with three random bytes.

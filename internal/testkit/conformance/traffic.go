@@ -24,7 +24,7 @@ func testEmptyPackets(t *testing.T, s Subject) {
 	}
 }
 
-// flood offers twice the link's rate from flow 1, ECN-capable and deaf to marks, and a tenth of it from
+// flood offers twice the link's rate from flow 1, ECN-capable and ignoring marks, and a tenth of it from
 // flow 2. The link is 10 Mbit/s. It returns flow 2's share of its offer, and the CE marks delivered.
 func flood(t *testing.T, s Subject, o Options) (kept float64, marks int) {
 	t.Helper()
@@ -52,7 +52,7 @@ func flood(t *testing.T, s Subject, o Options) (kept float64, marks int) {
 	return float64(delivered) / (ticks / 2 / 10), marks
 }
 
-// crowd offers one and a half times the link's rate from 50 flows in turn, all ECN-capable and deaf to marks.
+// crowd offers one and a half times the link's rate from 50 flows in turn, all ECN-capable and ignoring marks.
 // It returns the CE marks delivered.
 func crowd(t *testing.T, s Subject, o Options) (marks int) {
 	t.Helper()

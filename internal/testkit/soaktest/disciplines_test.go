@@ -11,6 +11,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/fifo"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/internal/testkit/soaktest"
 	"github.com/qdisc/qdisc/spec"
 	"github.com/qdisc/qdisc/tenants"
@@ -170,6 +171,9 @@ func (t *traffic) calm() float64 {
 }
 
 func TestSoakDisciplines(t *testing.T) {
+	if soaktest.Length(t) == 1 {
+		longtest.SkipUnderRace(t)
+	}
 	for _, subject := range subjects {
 		t.Run(subject.line, func(t *testing.T) {
 			soaktest.CheckGoroutines(t)

@@ -33,8 +33,8 @@ func Length(tb testing.TB) int {
 	return n
 }
 
-// FlatHeap calls round n times, or until the test has failed. It weighs the live heap after each tenth of
-// the rounds, and fails the test if that grows by over 1 MiB from the first weighing. It returns the
+// FlatHeap calls round n times, or until the test has failed. It measures the live heap after each tenth of
+// the rounds, and fails the test if that grows by over 1 MiB from the first measurement. It returns the
 // greatest growth in bytes.
 func FlatHeap(tb testing.TB, n int, round func(i int)) (growth int64) {
 	tb.Helper()
@@ -52,13 +52,13 @@ func FlatHeap(tb testing.TB, n int, round func(i int)) (growth int64) {
 			tb.Errorf("the heap grew from %d to %d bytes by round %d of %d", first, live, i+1, n)
 		}
 	}
-	runtime.KeepAlive(round) // What it refers to counts in the last weighing too.
+	runtime.KeepAlive(round) // What it refers to counts in the last measurement too.
 	return growth
 }
 
 func liveHeap() int64 {
 	runtime.GC()
-	runtime.GC() // A sync.Pool lets go on the second.
+	runtime.GC() // A sync.Pool is emptied by the second collection.
 	var m runtime.MemStats
 	runtime.ReadMemStats(&m)
 	return int64(m.HeapAlloc)

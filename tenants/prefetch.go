@@ -18,18 +18,18 @@ const (
 	flowTurnAt  = int(unsafe.Offsetof(flow{}.turn))
 )
 
-// lookAhead prefetches for the tenants whose turns are likely to follow t's. Each call takes each of three tenants
-// one step further: from its own state to its flow, and from there to its packet.
-func (q *Queue[T]) lookAhead(t *tenant) {
+// prefetchNextTurns prefetches for the tenants whose turns are likely to follow t's. It is a pipeline of three stages:
+// the tenant three turns ahead gets its own state fetched, the one two ahead its flow, and the next one its packet.
+func (q *Queue[T]) prefetchNextTurns(t *tenant) {
 	second := t.turn.Successor().Owner.Owner
 	third := second.turn.Successor().Owner.Owner
 	prefetch.Range(third.turn.Successor(), -turnAt, hotEnd-turnAt)
-	if third.solo != nil {
-		prefetch.Range(third.solo, 0, flowCoDelAt)
+	if third.onlyFlow != nil {
+		prefetch.Range(third.onlyFlow, 0, flowCoDelAt)
 	} else {
 		prefetch.Range(third.flows.Likely(), -flowTurnAt, flowSize-flowTurnAt)
 	}
-	f := second.solo
+	f := second.onlyFlow
 	if f == nil {
 		n := second.flows.Likely()
 		prefetch.Range(n.Successor(), -flowTurnAt, flowSize-flowTurnAt)
