@@ -26,8 +26,8 @@
 // # The server's timeouts
 //
 // Waiting does not use up [http.Server.WriteTimeout]: it starts again when the wait ends. So does
-// [http.Server.ReadTimeout] over HTTP/2. This replaces any deadline that outer middleware has set, so set deadlines
-// for single requests inside the queue.
+// [http.Server.ReadTimeout] over HTTP/2. This replaces any deadline that outer middleware has set, so set
+// per-request deadlines in the inner handler.
 //
 // Where a timeout cannot be restarted, a request is shed once it has waited for half of it. That applies to an
 // HTTP/1 body that is not read while it waits, and under middleware whose ResponseWriter has no Unwrap method.
