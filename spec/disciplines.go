@@ -56,7 +56,7 @@ func build[T any](f *form, clock qdisc.Clock) (qdisc.Discipline[T], error) {
 	if f.clock != nil {
 		*f.clock = clock
 	}
-	*f.limit = cmp.Or(*f.limit, f.limitForBytes())
+	*f.limit = cmp.Or(*f.limit, f.limitForBytes(sizeOf[T]()))
 	switch c := f.config.(type) {
 	case *faba.Config:
 		return faba.New[T](*c)

@@ -15,14 +15,14 @@ import (
 
 func fifoForm() *form {
 	c := new(fifo.Config)
-	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, fillsBytes: true, own: []word{
+	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, sizedByBytes: true, own: []word{
 		{"drop_front head_drop", on(&c.DropFront), "when full, evict the oldest packet"},
 	}}
 }
 
 func headDropForm() *form {
 	c := &fifo.Config{DropFront: true}
-	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, fillsBytes: true}
+	return &form{config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, sizedByBytes: true}
 }
 
 func fabaForm() *form {
@@ -87,7 +87,7 @@ func redForm(mode red.Mode) func() *form {
 		c := &red.Config{Mode: mode}
 		f := &form{
 			config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock,
-			fillsBytes: true,
+			sizedByBytes: true,
 		}
 		f.own = append(f.thresholds(&c.MinThreshold, &c.MaxThreshold, &c.MaxP), smoothing(&c.Smoothing),
 			word{"gentle", on(&c.Gentle), "past max, raise the drops gradually: to all at about 1.5 times max"})
@@ -131,7 +131,7 @@ func fredForm() *form {
 	c := new(fred.Config)
 	f := &form{
 		config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock,
-		fillsBytes: true, tracksFlows: true,
+		sizedByBytes: true, tracksFlows: true,
 	}
 	f.own = append(f.thresholds(&c.MinThreshold, &c.MaxThreshold, &c.MaxP), smoothing(&c.Smoothing),
 		word{"min_packets minq", packets(&c.MinPackets), "what a flow may hold without early drops"})
@@ -142,7 +142,7 @@ func chokeForm() *form {
 	c := new(choke.Config)
 	f := &form{
 		config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed, clock: &c.Clock,
-		fillsBytes: true,
+		sizedByBytes: true,
 	}
 	f.own = append(f.thresholds(&c.MinThreshold, &c.MaxThreshold, &c.MaxP), smoothing(&c.Smoothing),
 		word{"candidates", count(&c.Candidates), "queued packets compared with each arrival"})
@@ -154,7 +154,7 @@ func bredForm() *form {
 	c := new(bred.Config)
 	return &form{
 		config: c, limit: &c.Limit, limitBytes: &c.LimitBytes, ecn: &c.ECN, seed: &c.Seed,
-		fillsBytes: true, tracksFlows: true,
+		sizedByBytes: true, tracksFlows: true,
 	}
 }
 

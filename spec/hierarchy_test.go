@@ -23,7 +23,7 @@ func TestClassesInheritWhatTheyLack(t *testing.T) {
 		&red.Config{Limit: 9, Seed: 1},
 		&fifo.Config{Limit: 50},
 	} {
-		inner, err := f.config.(*hierarchyConfig).classForm(uint32(class))
+		inner, err := f.config.(*hierarchyConfig).classForm(uint32(class), 8)
 		require.NoError(t, err)
 		assert.Equal(t, want, inner.config)
 	}

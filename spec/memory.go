@@ -24,18 +24,26 @@ const (
 	smallPacket = 40
 )
 
+// sizeOf returns the bytes that an item takes in a queue's slot.
+func sizeOf[T any]() int64 { return int64(reflect.TypeFor[T]().Size()) }
+
 // limitForBytes returns the packet limit of a line that has only limit_bytes, in a discipline that would otherwise
 // stop at its default limit before its byte thresholds were reached. It is 0 for any other line.
-func (f *form) limitForBytes() int {
-	if !f.fillsBytes || *f.limit != 0 || *f.limitBytes == 0 {
+func (f *form) limitForBytes(itemSize int64) int {
+	if !f.sizedByBytes || *f.limit != 0 || *f.limitBytes == 0 {
 		return 0
 	}
-	return min(max(*f.limitBytes/smallPacket, check.DefaultLimit), qdisc.MaxLimit)
+	return max(min(*f.limitBytes/smallPacket, maxLimitForBytes(itemSize)), check.DefaultLimit)
 }
 
-// checkMemory refuses a queue of items of type T that would be too large, before any of it is allocated.
-func checkMemory[T any](f *form) error {
-	if need := f.memory(int64(reflect.TypeFor[T]().Size())); need > maxMemory {
+// maxLimitForBytes caps the packets that one line gets from limit_bytes, so that large items take at most 256 MiB.
+func maxLimitForBytes(itemSize int64) int {
+	return int(min(256<<20/max(itemSize, 1), qdisc.MaxLimit))
+}
+
+// checkMemory refuses a queue that would be too large, before any of it is allocated.
+func (f *form) checkMemory(itemSize int64) error {
+	if need := f.memory(itemSize); need > maxMemory {
 		return fmt.Errorf("the line asks for about %.1f GiB of memory, want at most %d GiB: "+
 			"lower limit, flows or the number of classes", float64(need)/(1<<30), maxMemory>>30)
 	}
@@ -47,7 +55,7 @@ func checkMemory[T any](f *form) error {
 func (f *form) memory(itemSize int64) int64 {
 	const fixed, perFlow, perClass, perTenant = 2 << 10, 64, 512, 512
 	count := func(n, usual int) int64 { return int64(min(cmp.Or(n, usual), qdisc.MaxLimit)) }
-	limit := count(cmp.Or(*f.limit, f.limitForBytes()), check.DefaultLimit)
+	limit := count(cmp.Or(*f.limit, f.limitForBytes(itemSize)), check.DefaultLimit)
 	tokenFlows := int(max(min(16*limit, 4096), limit))
 	perPacket, rest := 32+itemSize, int64(0)
 	switch c := f.config.(type) {

@@ -60,23 +60,71 @@ func TestManyClassesTakeMemoryInProportionToTheSharedLimit(t *testing.T) {
 	assert.Less(t, many, 12*one)
 }
 
+// classOf returns the form of a hierarchy's class 0, without building the rest.
+func classOf(t *testing.T, line string, itemSize int64) *form {
+	t.Helper()
+	f, _, err := parse(line)
+	require.NoError(t, err)
+	c := f.config.(*hierarchyConfig)
+	c.capClassLimits(itemSize)
+	class, err := c.classForm(0, itemSize)
+	require.NoError(t, err)
+	return class
+}
+
 func TestClassLimits(t *testing.T) {
+	if maxMemory < 8<<30 {
+		t.Skip("the cap starts sooner on a 32-bit machine")
+	}
 	for line, want := range map[string]int{
+		// These take under 1 GiB, so each class may fill the shared limit.
 		"hierarchy limit 4000 queue (fifo)" + classes(1000):                4000,
-		"hierarchy limit 100000 queue (fifo)" + classes(1000):              800,
-		"hierarchy limit 1000 queue (fifo)" + classes(5000):                64,
-		"hierarchy limit 100000 queue (fifo limit 5000)" + classes(1000):   5000,
-		"hierarchy limit 100000 queue (red min 1500)" + classes(1000):      3000,
-		"hierarchy queue (fifo limit_bytes 10MiB)" + classes(1000):         4194,
+		"hierarchy limit 10000 queue (fifo)" + classes(2000):               10_000,
+		"hierarchy limit 1000 queue (fifo)" + classes(5000):                1000,
+		"hierarchy limit 10000" + classes(500):                             10_000,
 		"hierarchy limit 5000 queue (fifo limit_bytes 10MiB)" + classes(2): 5000,
+
+		"hierarchy limit 100000 queue (fifo)" + classes(1000):                   800,
+		"hierarchy limit 1000" + classes(10_000):                                64,
+		"hierarchy limit 100000 queue (fifo limit 5000)" + classes(1000):        5000,
+		"hierarchy limit 100000 queue (red min 1500)" + classes(1000):           3000,
+		"hierarchy limit 100000 queue (red limit_bytes 3mbyte)" + classes(1000): 2000,
+		"hierarchy limit 100000 queue (faba limit_bytes 32MiB)" + classes(1000): 800,
+		"hierarchy queue (fifo limit_bytes 10MiB)" + classes(1000):              4194,
 	} {
+		assert.Equal(t, want, *classOf(t, line, 8).limit, "%.60s", line)
+	}
+}
+
+func TestACappedClassStillBuilds(t *testing.T) {
+	tree := classes(500)
+	for _, name := range []string{"red gentle", "red adaptive", "wred", "rio", "fred", "choke", "sfb"} {
+		levels := []string{"", "min 1", "max 2", "min 3001", "max 3001", "min 5000 max 9000"}
+		if name == "wred" || name == "rio" {
+			levels = append(levels, "high (min 3001)", "medium (max 3001)", "min 10 high (max 4000)")
+		}
+		for _, level := range levels {
+			class := name + " " + level
+			_, err := New[int](class + " limit 100000")
+			require.NoError(t, err, class)
+			f := classOf(t, "hierarchy limit 100000 queue ("+class+")"+tree, 8)
+			require.Less(t, *f.limit, 100_000)
+			_, err = build[int](f, nil)
+			assert.NoError(t, err, class)
+		}
+	}
+}
+
+// With 1,000 slots these lines take 2 MB a queue, so the slots that limit_bytes adds must not make them too large.
+func TestLimitBytesAloneTakesBoundedMemoryForLargeItems(t *testing.T) {
+	const itemSize = 2048
+	for _, line := range []string{"fifo limit_bytes 1GiB", "hierarchy queue (red limit_bytes 1GiB)" + classes(20)} {
 		f, _, err := parse(line)
 		require.NoError(t, err)
-		c := f.config.(*hierarchyConfig)
-		c.shareLimits()
-		class, err := c.classForm(0)
-		require.NoError(t, err)
-		assert.Equal(t, want, *class.limit, "%.60s", line)
+		if c, ok := f.config.(*hierarchyConfig); ok {
+			c.capClassLimits(itemSize)
+		}
+		assert.InEpsilon(t, 256<<20, f.memory(itemSize), 0.05, "%.60s", line)
 	}
 }
 

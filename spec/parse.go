@@ -47,7 +47,7 @@ type form struct {
 	// given holds the usual names of the words that the line has.
 	given []string
 
-	fillsBytes   bool // the buffer's size is limitBytes alone, if that is given: see limitForBytes
+	sizedByBytes bool // the buffer's size is limitBytes alone, if that is given: see limitForBytes
 	tracksFlows  bool // it keeps state for as many flows as packets
 	highestLevel int  // of the line's thresholds
 

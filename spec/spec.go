@@ -57,9 +57,9 @@ func Build[T any](s Spec) (qdisc.Discipline[T], error) {
 		return nil, err
 	}
 	if c, ok := f.config.(*hierarchyConfig); ok {
-		c.shareLimits()
+		c.capClassLimits(sizeOf[T]())
 	}
-	if err := checkMemory[T](f); err != nil {
+	if err := f.checkMemory(sizeOf[T]()); err != nil {
 		return nil, fmt.Errorf("spec: %w", err)
 	}
 	q, err := build[T](f, s.Clock)
