@@ -50,6 +50,14 @@ func TestClassOfAnAddress(t *testing.T) {
 }
 
 func TestHostsBehindNAT64AreToldApart(t *testing.T) {
-	h := hasher(t, flowkey.Config{By: flowkey.Source, IPv6Prefix: 64})
-	assert.NotEqual(t, key(t, h, ip("64:ff9b::"+a4, b6, udp, ports(1, 2))), key(t, h, ip("64:ff9b::"+b4, b6, udp, ports(1, 2))))
+	const host, neighbor, stranger = "64:ff9b::192.0.2.1", "64:ff9b::192.0.2.2", "64:ff9b::198.51.100.7"
+	for _, by := range []flowkey.Grouping{flowkey.FiveTuple, flowkey.Source, flowkey.Destination, flowkey.HostPair} {
+		h := hasher(t, flowkey.Config{By: by, IPv4Prefix: 24, IPv6Prefix: 64})
+		from := func(addr string) uint64 { return key(t, h, ip(addr, b6, udp, ports(1, 2))) }
+		to := func(addr string) uint64 { return key(t, h, ip(b6, addr, udp, ports(1, 2))) }
+		assert.Equal(t, by == flowkey.Destination, from(host) == from(stranger), by)
+		assert.Equal(t, by == flowkey.Source, to(host) == to(stranger), by)
+		assert.Equal(t, from(host), from(neighbor), by)
+		assert.Equal(t, to(host), to(neighbor), by)
+	}
 }

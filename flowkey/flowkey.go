@@ -89,6 +89,9 @@ type Hasher struct {
 	omitSrc, omitDst addr6
 	omitTransport    transport
 
+	// The same for an IPv6 address that embeds an IPv4 one, where the other address does not.
+	omitSrc4, omitDst4 addr6
+
 	// For classes: the bits that the prefixes leave out, and where a packet has the address.
 	host6                 addr6
 	host4, classMask4     uint32
@@ -131,6 +134,7 @@ func New(cfg Config) (*Hasher, error) {
 	host4 := all >> (32 + prefix4)
 	host6 := addr6{all >> prefix6, all >> max(prefix6-64, 0)}
 	h := &Hasher{by: by, omitPair4: host4<<32 | host4, omitSrc: host6, omitDst: host6, host4: uint32(host4), host6: host6}
+	h.omitSrc4, h.omitDst4 = addr6{lo: host4}, addr6{lo: host4}
 	if cfg.ClassBy == Source {
 		h.classMask4, h.classShift4, h.classAt6 = ^h.host4, 32, 8
 	}
@@ -142,11 +146,11 @@ func New(cfg Config) (*Hasher, error) {
 	}
 	if by == Source {
 		h.omitPair4 |= all >> 32
-		h.omitDst = addr6{all, all}
+		h.omitDst, h.omitDst4 = addr6{all, all}, addr6{all, all}
 	}
 	if by == Destination {
 		h.omitPair4 |= all &^ (all >> 32)
-		h.omitSrc = addr6{all, all}
+		h.omitSrc, h.omitSrc4 = addr6{all, all}, addr6{all, all}
 	}
 
 	rng := random.New(cfg.Seed)
@@ -193,12 +197,18 @@ func (h *Hasher) key4(pair uint64, t transport) uint64 {
 
 // key6 hashes an IPv6 flow, or an IPv4 flow if every address that counts embeds an IPv4 one.
 func (h *Hasher) key6(src, dst addr6, t transport) uint64 {
-	if (src.embedsIPv4() || h.by == Destination) && (dst.embedsIPv4() || h.by == Source) {
+	omitSrc, omitDst := &h.omitSrc, &h.omitDst
+	switch src4, dst4 := src.embedsIPv4(), dst.embedsIPv4(); {
+	case (src4 || h.by == Destination) && (dst4 || h.by == Source):
 		return h.key4(src.lo<<32|dst.lo&math.MaxUint32, t)
+	case src4: // A packet that crosses NAT64 has one address of each kind.
+		omitSrc = &h.omitSrc4
+	case dst4:
+		omitDst = &h.omitDst4
 	}
 	hi, lo := wordhash.Compress(
-		(src.hi|h.omitSrc.hi)+h.secret6[0], (src.lo|h.omitSrc.lo)+h.secret6[1],
-		(dst.hi|h.omitDst.hi)+h.secret6[2], (dst.lo|h.omitDst.lo)+h.secret6[3],
+		(src.hi|omitSrc.hi)+h.secret6[0], (src.lo|omitSrc.lo)+h.secret6[1],
+		(dst.hi|omitDst.hi)+h.secret6[2], (dst.lo|omitDst.lo)+h.secret6[3],
 	)
 	return wordhash.Sum(hi, lo+(t|h.omitTransport))
 }

@@ -65,8 +65,15 @@ func newClients(server *net.UDPAddr, limits clientLimits, reply func([]byte, pat
 	}
 }
 
+// nat64 is the prefix under which a translator shows IPv4 hosts (RFC 6052, section 2.1).
+var nat64 = netip.MustParsePrefix("64:ff9b::/96")
+
+// hostOf returns the address that stands for a client's host: its IPv4 address, or its IPv6 /64.
 func hostOf(addr netip.AddrPort) netip.Addr {
 	ip := addr.Addr().Unmap()
+	if b := ip.As16(); nat64.Contains(ip) {
+		return netip.AddrFrom4([4]byte(b[12:]))
+	}
 	if ip.Is4() {
 		return ip
 	}

@@ -109,3 +109,13 @@ func TestClientOutlivesAServerRestart(t *testing.T) {
 		t.Fatal("the reply was not passed on")
 	}
 }
+
+func TestHostsBehindNAT64HaveLimitsOfTheirOwn(t *testing.T) {
+	for client, want := range map[string]string{
+		"[64:ff9b::192.0.2.1]:1":    "192.0.2.1",
+		"[64:ff9b::198.51.100.7]:1": "198.51.100.7",
+		"[2001:db8::1]:1":           "2001:db8::",
+	} {
+		assert.Equal(t, want, hostOf(netip.MustParseAddrPort(client)).String())
+	}
+}
