@@ -76,8 +76,8 @@ type Attacher interface {
 }
 
 // ParseFraming reads a link's description in the words of tc-cake(8), such as "docsis",
-// "pppoe-ptm ether-vlan" or "overhead 44 mpu 96 atm". Letter case does not matter, and commas may stand
-// between the words. The presets describe what a link adds to an IP packet:
+// "pppoe-ptm ether-vlan" or "overhead 44 mpu 96 atm". Letter case does not matter, and commas and equals
+// signs count as spaces. The presets describe what a link adds to an IP packet:
 //
 //	ethernet         overhead 38 mpu 84    pppoa-vcmux      overhead 10 atm
 //	docsis           overhead 18 mpu 64    pppoa-llc        overhead 14 atm
@@ -92,7 +92,7 @@ type Attacher interface {
 // so far, and the other presets add to it. Empty text is the zero Framing.
 func ParseFraming(s string) (Framing, error) {
 	var f Framing
-	words := strings.FieldsFunc(strings.ToLower(s), func(r rune) bool { return isBlank(r) || r == ',' })
+	words := strings.FieldsFunc(strings.ToLower(s), func(r rune) bool { return isBlank(r) || r == ',' || r == '=' })
 	for len(words) > 0 {
 		var err error
 		if words, err = f.apply(words[0], words[1:]); err == nil {

@@ -62,6 +62,7 @@ func TestParseFraming(t *testing.T) {
 		"pppoe-ptm ether-vlan noatm":         "overhead 34",
 		"ether-vlan ethernet ether-vlan":     "overhead 46 mpu 84",
 		"\ufeff DOCSIS,\tether-vlan\r\n":     "overhead 22 mpu 64",
+		"overhead=18 mpu = 64":               "overhead 18 mpu 64",
 		"conservative raw":                   "overhead 0",
 		"atm overhead -4 via-ethernet mpu 9": "overhead -4 mpu 9 atm",
 	} {
