@@ -43,7 +43,7 @@ type Config struct {
 	// Rate is the speed to send at: just under that of the real bottleneck.
 	Rate qdisc.Rate
 
-	// Burst is as in [shaper.Config]. The default suits most links.
+	// Burst is the most bytes that may leave at once above Rate; see [shaper.Config]. The default suits most links.
 	Burst int
 
 	// Overhead is the bytes that the link adds to each packet beyond the header that its endpoint writes: 24
@@ -51,11 +51,11 @@ type Config struct {
 	// GSO packet's further segments.
 	Overhead int
 
-	// Framing is what the link adds to each IP packet, as in [shaper.Config]. Use it in place of Overhead. It
+	// Framing is what the link adds to each IP packet; see [qdisc.ParseFraming]. Use it in place of Overhead. It
 	// covers the header that an Ethernet endpoint writes, which is not counted twice.
 	Framing qdisc.Framing
 
-	// Clock is as in [shaper.Config].
+	// Clock, if set, lets the pacer and the discipline share one reading of the time; see [shaper.Config].
 	Clock *qdisc.BatchClock
 
 	// FlowKey says which packets make up one flow; by default, those of one connection. With ClassBy set, and

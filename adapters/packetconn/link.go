@@ -22,22 +22,22 @@ type Config struct {
 	// Rate is the speed to send at: just under that of the real bottleneck.
 	Rate qdisc.Rate
 
-	// Burst is as in [shaper.Config]. The default suits most links.
+	// Burst is the most bytes that may leave at once above Rate; see [shaper.Config]. The default suits most links.
 	Burst int
 
 	// Overhead is the bytes that headers add to each payload: 28 for UDP in IPv4, or 48 in IPv6. It counts
 	// against Rate and in the discipline's shares, and not in Stats.
 	Overhead int
 
-	// Framing is what the link adds to each IP packet, as in [shaper.Config].
+	// Framing is what the link adds to each IP packet; see [qdisc.ParseFraming].
 	Framing qdisc.Framing
 
-	// Clock is as in [shaper.Config].
+	// Clock, if set, lets the pacer and the discipline share one reading of the time; see [shaper.Config].
 	Clock *qdisc.BatchClock
 
-	// FlowKey says which UDP destinations make up one flow; by default, each address and port is one. With
-	// ClassBy set to [flowkey.Destination], each host is also a class, which package tenants gives one share
-	// however many ports it uses. A peer is always the destination, so [flowkey.Source] means the same here.
+	// FlowKey says which UDP destinations make up one flow. By default, each address and port that a socket sends
+	// to is one. With ClassBy set to [flowkey.Destination], each host is also a class, which package tenants gives
+	// one share however many ports it uses. [flowkey.Source] also means the peer here.
 	FlowKey flowkey.Config
 
 	// Classify, if set, returns a packet's Flow, Class and DSCP in place of FlowKey; it cannot change the Size or the
@@ -68,6 +68,7 @@ type Link struct {
 	packets  packetPool
 	peers    *flowkey.Hasher // tells destinations apart
 	flows    *flowkey.Hasher // groups them; nil if FlowKey is zero
+	byPort   bool            // FlowKey.By is FiveTuple, so each socket has flows of its own
 	classes  bool            // FlowKey.ClassBy is set
 	classify func([]byte, net.Addr) qdisc.Meta
 	private  bool // it has one socket, and ends with it
@@ -107,8 +108,8 @@ func newLink(q qdisc.Discipline[*Packet], cfg Config, private bool) (*Link, erro
 		return nil, fmt.Errorf("packetconn: %w", err)
 	}
 	l := &Link{
-		peers: peers, classes: cfg.FlowKey.ClassBy != 0, classify: cfg.Classify, private: private,
-		onError: cfg.OnError, conns: map[*Conn]struct{}{},
+		peers: peers, byPort: cfg.FlowKey.By == flowkey.FiveTuple, classes: cfg.FlowKey.ClassBy != 0,
+		classify: cfg.Classify, private: private, onError: cfg.OnError, conns: map[*Conn]struct{}{},
 	}
 	pace := shaper.Config{Rate: cfg.Rate, Burst: cfg.Burst, Overhead: cfg.Overhead, Framing: cfg.Framing, Clock: cfg.Clock}
 	if l.shaper, l.flows, err = egress.New("packetconn", q, pace, cfg.FlowKey, l.release); err != nil {

@@ -63,6 +63,13 @@ func TestFlowsAndClassesOnALink(t *testing.T) {
 	assert.NotEqual(t, metaOf(a, 1).Flow, metaOf(b, 1).Flow)
 	assert.EqualValues(t, 7, metaOf(b, 1).Class)
 
+	for keys, same := range map[flowkey.Config]bool{{ClassBy: flowkey.Destination}: false, {By: flowkey.Destination}: true} {
+		spy = &metaSpy{Discipline: newFIFO(t, 100)}
+		l = newLink(t, spy, packetconn.Config{FlowKey: keys})
+		a, b = join(t, l, newFakeSocket(), packetconn.Share{}), join(t, l, newFakeSocket(), packetconn.Share{})
+		assert.Equal(t, same, metaOf(a, 1).Flow == metaOf(b, 1).Flow, "two sockets and one peer, with %+v", keys)
+	}
+
 	spy = &metaSpy{Discipline: newFIFO(t, 100)}
 	keys := flowkey.Config{ClassBy: flowkey.Destination}
 	hosts, err := flowkey.New(keys)

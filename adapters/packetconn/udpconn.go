@@ -22,10 +22,16 @@ import (
 //   - Packets that leave together take one system call.
 //
 // Elsewhere a write is one packet of its whole size, and a discipline drops where it would have marked.
+//
+// A UDPConn also has every method of [Conn], such as [Conn.Drain], [Conn.SetRate] and [Conn.Stats].
 type UDPConn struct {
-	*Conn
+	*plainConn
 	peer destination // of a connected socket
 }
+
+// plainConn lets a UDPConn embed a Conn without exporting it as a field. A write to that would lose the socket's TOS
+// and segment size.
+type plainConn = Conn
 
 var _ net.Conn = (*UDPConn)(nil)
 
@@ -39,7 +45,7 @@ func NewUDP(inner *net.UDPConn, q qdisc.Discipline[*Packet], cfg Config) (*UDPCo
 }
 
 func newUDPConn(c *Conn) *UDPConn {
-	u := &UDPConn{Conn: c}
+	u := &UDPConn{plainConn: c}
 	if remote, ok := c.udp.RemoteAddr().(*net.UDPAddr); ok {
 		u.peer, _ = udpDestination(remote.AddrPort(), c.link.peers)
 		u.peer.connected = true

@@ -134,7 +134,9 @@ func (c *Conn) meta(payload []byte, to destination, addr net.Addr, ctl control) 
 	case l.classify != nil:
 		meta = egress.Reclassify(meta, l.classify(payload, addr))
 	case l.flows != nil && to.udp.IsValid():
-		meta.Flow = l.flows.AddrPort(to.udp)
+		if meta.Flow = l.flows.AddrPort(to.udp); l.byPort {
+			meta.Flow ^= c.salt
+		}
 		if l.classes {
 			meta.Class = l.flows.Class(to.udp.Addr())
 		}

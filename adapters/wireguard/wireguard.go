@@ -47,7 +47,7 @@ type Config struct {
 	// Rate is the speed to send at: just under that of the real bottleneck.
 	Rate qdisc.Rate
 
-	// Burst is as in [shaper.Config]. The default suits most links.
+	// Burst is the most bytes that may leave at once above Rate; see [shaper.Config]. The default suits most links.
 	Burst int
 
 	// Overhead is the bytes that the tunnel adds to each packet: 60 over IPv4, or 80 over IPv6. WireGuard also
@@ -55,10 +55,10 @@ type Config struct {
 	// Overhead counts against Rate and in the discipline's shares, and not in Stats.
 	Overhead int
 
-	// Framing is what the link under the tunnel adds to each outer IP packet, as in [shaper.Config].
+	// Framing is what the link under the tunnel adds to each outer IP packet; see [qdisc.ParseFraming].
 	Framing qdisc.Framing
 
-	// Clock is as in [shaper.Config].
+	// Clock, if set, lets the pacer and the discipline share one reading of the time; see [shaper.Config].
 	Clock *qdisc.BatchClock
 
 	// FlowKey says which packets make up one flow; by default, those of one connection. On a server, set ClassBy
