@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc/adapters/httpqueue"
+	"github.com/qdisc/qdisc/examples/internal/cli"
 	"github.com/qdisc/qdisc/examples/internal/metrics"
 	"github.com/qdisc/qdisc/spec"
 )
@@ -59,10 +60,9 @@ type options struct {
 func parseFlags(args []string, out io.Writer) (options, error) {
 	var o options
 	flags := flag.NewFlagSet("httpproxy", flag.ContinueOnError)
-	flags.SetOutput(io.Discard)
 	flags.Func("backend", "the `URL` to forward to (required)", o.setBackend)
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8080", "the `address` to listen on, or unix:PATH")
-	flags.StringVar(&o.qdisc, "qdisc", "", "wait in this discipline, given as a tc-style `line`, and share requests in place of time")
+	flags.StringVar(&o.qdisc, "qdisc", "", "queue requests in this discipline, given as a tc-style `line`; tenants then share the count of requests, not the backend's time")
 	flags.IntVar(&o.queue.Limit, "limit", 0, "the most requests that wait (default 10 × -concurrency, and at least 1000)")
 	flags.IntVar(&o.maxSeats, "max-seats", 0, "the most requests of one tenant at the backend at once (default no cap)")
 	flags.IntVar(&o.queue.Concurrency, "concurrency", 16, "the most requests at the backend at once")
@@ -73,12 +73,9 @@ func parseFlags(args []string, out io.Writer) (options, error) {
 	flags.StringVar(&o.queue.ForwardedHeader, "forwarded-header", "", "the `header` that trusted proxies add to (default X-Forwarded-For)")
 	flags.StringVar(&o.metrics, "metrics", "", metrics.Usage)
 
-	switch err := flags.Parse(args); {
+	const header = "With no arguments, httpproxy runs a demonstration on loopback. As a reverse proxy it takes:\n"
+	switch err := cli.Parse(flags, args, out, header, "\n"+spec.Usage()); {
 	case errors.Is(err, flag.ErrHelp):
-		fmt.Fprintln(out, "With no arguments, httpproxy runs a demonstration on loopback. As a reverse proxy it takes:")
-		flags.SetOutput(out)
-		flags.PrintDefaults()
-		fmt.Fprint(out, "\n", spec.Usage())
 		return o, err
 	case err != nil:
 		return o, fmt.Errorf("%w; see -h", err)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/stream"
+	"github.com/qdisc/qdisc/examples/internal/cli"
 	"github.com/qdisc/qdisc/examples/internal/metrics"
 )
 
@@ -58,7 +59,7 @@ func demo(ctx context.Context, o options, d time.Duration, out io.Writer) error 
 	limiter := rate.NewLimiter(rate.Limit(demoRate/8), copySize)
 
 	fmt.Fprintf(out, "%d users download on loopback through a %s proxy, for %v with each way of sharing it.\n"+
-		"Each also pings the server, on a connection of its own.\n", len(demoUsers), describe(demoRate), d)
+		"Each also pings the server, on a connection of its own.\n", len(demoUsers), cli.Speed(demoRate), d)
 	for _, way := range []struct {
 		name  string
 		shape func(net.Conn, string) net.Conn

@@ -18,12 +18,10 @@ import (
 	"io"
 	"log"
 	"net"
-	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/stream"
+	"github.com/qdisc/qdisc/examples/internal/cli"
 	"github.com/qdisc/qdisc/examples/internal/metrics"
 )
 
@@ -52,32 +50,18 @@ type options struct {
 	maxConns, maxPerClient int
 }
 
-func main() {
-	o, err := parse(os.Args[1:], os.Stdout)
-	if errors.Is(err, flag.ErrHelp) {
-		return
-	} else if err != nil {
-		fmt.Fprintf(os.Stderr, "tcpproxy: %v\nRun tcpproxy -h for help.\n", err)
-		os.Exit(2)
-	}
+func main() { cli.Main("tcpproxy", parse, run) }
 
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // A second signal ends the program at once.
+func run(ctx context.Context, o options, out io.Writer) error {
 	if o.to == "" {
-		err = demo(ctx, o, demoTime, os.Stdout)
-	} else {
-		err = serve(ctx, o, os.Stdout)
+		return demo(ctx, o, demoTime, out)
 	}
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "tcpproxy:", err)
-		os.Exit(1)
-	}
+	return serve(ctx, o, out)
 }
 
 // parse reads the command line. For -h it writes to help, and returns flag.ErrHelp.
 func parse(args []string, help io.Writer) (o options, err error) {
 	fs := flag.NewFlagSet("tcpproxy", flag.ContinueOnError)
-	fs.SetOutput(io.Discard)
 	fs.StringVar(&o.listen, "listen", "", "the `address` that clients connect to, such as 127.0.0.1:8000")
 	fs.StringVar(&o.to, "to", "", "the server's `address`")
 	fs.Var(&o.down, "down", "the `rate` that all clients share from the server (default no limit)")
@@ -88,12 +72,7 @@ func parse(args []string, help io.Writer) (o options, err error) {
 	fs.IntVar(&o.maxPerClient, "max-per-client", 500, "most connections of one client")
 	fs.StringVar(&o.metrics, "metrics", "", metrics.Usage)
 
-	if err := fs.Parse(args); errors.Is(err, flag.ErrHelp) {
-		fmt.Fprint(help, usage)
-		fs.SetOutput(help)
-		fs.PrintDefaults()
-		return o, err
-	} else if err != nil {
+	if err := cli.Parse(fs, args, help, usage, ""); err != nil {
 		return o, err
 	}
 	proxyFlag := ""
@@ -128,7 +107,11 @@ func serve(ctx context.Context, o options, out io.Writer) error {
 		return fmt.Errorf("-listen: %w", err)
 	}
 	defer ln.Close()
-	if err := checkServer(o.to, ln.Addr().(*net.TCPAddr)); err != nil {
+	server, err := net.ResolveTCPAddr("tcp", o.to)
+	if err != nil {
+		return fmt.Errorf("-to: %w", err)
+	}
+	if err := cli.CheckServer("proxy", o.to, ln.Addr().(*net.TCPAddr).AddrPort(), server.AddrPort()); err != nil {
 		return err
 	}
 	url, stopMetrics, err := metrics.Serve(o.metrics, metrics.Queue{Name: "down", Source: down}, metrics.Queue{Name: "up", Source: up})
@@ -140,7 +123,7 @@ func serve(ctx context.Context, o options, out io.Writer) error {
 		fmt.Fprintln(out, "metrics at", url)
 	}
 
-	fmt.Fprintf(out, "forwarding %v to %s, down at %s and up at %s\n", ln.Addr(), o.to, describe(o.down), describe(o.up))
+	fmt.Fprintf(out, "forwarding %v to %s, down at %s and up at %s\n", ln.Addr(), o.to, cli.Speed(o.down), cli.Speed(o.up))
 	p := &proxy{
 		server: o.to,
 		shape:  func(c net.Conn, user string) net.Conn { return up.ReadConn(down.Conn(c, user), user) },
@@ -153,24 +136,3 @@ func serve(ctx context.Context, o options, out io.Writer) error {
 }
 
 func carried(l *stream.Link) uint64 { return l.Stats().Dequeued.Bytes }
-
-func describe(rate qdisc.Rate) string {
-	if rate == 0 {
-		return "any speed"
-	}
-	return rate.String() + "/s"
-}
-
-// checkServer refuses an address that cannot be dialed, or that is plainly the proxy's own.
-func checkServer(address string, local *net.TCPAddr) error {
-	server, err := net.ResolveTCPAddr("tcp", address)
-	switch {
-	case err != nil:
-		return fmt.Errorf("-to: %w", err)
-	case server.Port == 0 || server.IP == nil || server.IP.IsUnspecified():
-		return fmt.Errorf("-to is %q, want a host and a port, such as 127.0.0.1:80", address)
-	case server.Port == local.Port && (server.IP.Equal(local.IP) || local.IP.IsUnspecified() && server.IP.IsLoopback()):
-		return fmt.Errorf("-to is %q, which is the proxy itself", address)
-	}
-	return nil
-}

@@ -52,7 +52,6 @@ func TestBadCommandLines(t *testing.T) {
 		}
 		require.ErrorContains(t, err, want, line)
 	}
-	require.ErrorContains(t, checkServer("127.0.0.1:80", &net.TCPAddr{IP: net.IPv6zero, Port: 80}), "the proxy itself")
 
 	var help strings.Builder
 	_, err := parse([]string{"-h"}, &help)

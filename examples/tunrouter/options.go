@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/examples/internal/cli"
 	"github.com/qdisc/qdisc/examples/internal/metrics"
 	"github.com/qdisc/qdisc/spec"
 )
@@ -19,9 +20,6 @@ const (
 	maxRun   = 10 * time.Minute
 	minRate  = 100 * qdisc.Kbit
 )
-
-// forPackets is the line for faba.ForPackets.
-const forPackets = "faba limit_bytes 32MiB target 10ms express"
 
 // errUsage stands for a fault in the command line that package flag has already reported.
 var errUsage = errors.New("bad usage")
@@ -92,11 +90,11 @@ func parseOptions(args []string, stderr io.Writer) (options, error) {
 	switch {
 	case len(lines) > 0:
 	case *devices != "":
-		lines = []string{forPackets}
+		lines = []string{cli.PacketQueue}
 	case len(o.hosts) > 0:
 		lines = []string{"fqcodel", "tenants", "htb"}
 	default:
-		lines = []string{"fifo", forPackets}
+		lines = []string{"fifo", cli.PacketQueue}
 	}
 	if o.limit < 1 || o.limit > qdisc.MaxLimit {
 		return o, fmt.Errorf("-limit is %d, want 1 to %d", o.limit, qdisc.MaxLimit)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/examples/internal/cli"
 	"github.com/qdisc/qdisc/spec"
 )
 
@@ -52,7 +53,7 @@ func demo(ctx context.Context, o options, d time.Duration, out io.Writer) error 
 		return err
 	}
 	fmt.Fprintf(out, "%d clients send UDP on loopback through a %s relay to an echo server, for %v with each queue.\n",
-		len(senders), describe(o.rate), d)
+		len(senders), cli.Speed(o.rate), d)
 	for _, o.queue = range []spec.Spec{baseline, o.queue} {
 		fmt.Fprintf(out, "\n%v\n", o.queue)
 		outcomes, err := trial(ctx, o, d, out)

@@ -15,21 +15,17 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/examples/internal/cli"
 	"github.com/qdisc/qdisc/examples/internal/metrics"
 	"github.com/qdisc/qdisc/flowkey"
 	"github.com/qdisc/qdisc/spec"
 )
 
-const (
-	defaultQueue = "faba limit_bytes 32MiB target 10ms express" // faba.ForPackets
-	drainTime    = 2 * time.Second
-)
+// drainTime is how long the queued packets have to leave once the relay is told to stop.
+const drainTime = 2 * time.Second
 
 const usage = `udprelay relays UDP between clients and one server, and shares the link fairly among the clients.
 
@@ -59,7 +55,7 @@ type options struct {
 
 // The demo and the relay both start from these.
 func defaults() (options, error) {
-	queue, err := spec.Parse(defaultQueue)
+	queue, err := spec.Parse(cli.PacketQueue)
 	return options{
 		queue:     queue,
 		rate:      10 * qdisc.Mbit,
@@ -68,26 +64,13 @@ func defaults() (options, error) {
 	}, err
 }
 
-func main() {
-	o, err := parse(os.Args[1:], os.Stdout)
-	if errors.Is(err, flag.ErrHelp) {
-		return
-	} else if err != nil {
-		fmt.Fprintf(os.Stderr, "udprelay: %v\nRun udprelay -h for help.\n", err)
-		os.Exit(2)
-	}
+func main() { cli.Main("udprelay", parse, run) }
 
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // A second signal ends the program at once.
+func run(ctx context.Context, o options, out io.Writer) error {
 	if o.to == "" {
-		err = demo(ctx, o, demoTime, os.Stdout)
-	} else {
-		err = serve(ctx, o, os.Stdout)
+		return demo(ctx, o, demoTime, out)
 	}
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "udprelay:", err)
-		os.Exit(1)
-	}
+	return serve(ctx, o, out)
 }
 
 // parse reads the command line. For -h it writes to help, and returns flag.ErrHelp.
@@ -97,7 +80,6 @@ func parse(args []string, help io.Writer) (options, error) {
 		return o, err
 	}
 	fs := flag.NewFlagSet("udprelay", flag.ContinueOnError)
-	fs.SetOutput(io.Discard)
 	fs.StringVar(&o.listen, "listen", "", "the `address` that clients send to, such as 127.0.0.1:5000")
 	fs.StringVar(&o.to, "to", "", "the server's `address`")
 	fs.Var(&o.queue, "qdisc", "each direction's queue, as a `line` (see below)")
@@ -110,13 +92,7 @@ func parse(args []string, help io.Writer) (options, error) {
 	fs.DurationVar(&o.clients.idle, "idle", o.clients.idle, "forget a client that has sent nothing for this long")
 	fs.StringVar(&o.metrics, "metrics", "", metrics.Usage)
 
-	if err := fs.Parse(args); errors.Is(err, flag.ErrHelp) {
-		fmt.Fprint(help, usage)
-		fs.SetOutput(help)
-		fs.PrintDefaults()
-		fmt.Fprint(help, "\n", spec.Usage())
-		return o, err
-	} else if err != nil {
+	if err := cli.Parse(fs, args, help, usage, "\n"+spec.Usage()); err != nil {
 		return o, err
 	}
 	if fs.NArg() > 0 {
@@ -153,7 +129,7 @@ func serve(ctx context.Context, o options, out io.Writer) error {
 	}
 	defer stopMetrics()
 	fmt.Fprintf(out, "relaying %v to %v at %s, and back at %s, through %q\n",
-		r.socket.LocalAddr(), r.clients.server, describe(o.rate), describe(o.replyRate), o.queue)
+		r.socket.LocalAddr(), r.clients.server, cli.Speed(o.rate), cli.Speed(o.replyRate), o.queue)
 
 	err = r.run(ctx)
 	for _, d := range []*direction{&r.requests, &r.replies} {
@@ -168,13 +144,6 @@ func serve(ctx context.Context, o options, out io.Writer) error {
 	return err
 }
 
-func describe(rate qdisc.Rate) string {
-	if rate == 0 {
-		return "any speed"
-	}
-	return rate.String() + "/s"
-}
-
 // open sets up a relay, and serves its metrics if that is asked for.
 func open(o options, out io.Writer) (r *relay, stopMetrics func(), err error) {
 	local, err := net.ResolveUDPAddr("udp", o.listen)
@@ -182,13 +151,11 @@ func open(o options, out io.Writer) (r *relay, stopMetrics func(), err error) {
 		return nil, nil, fmt.Errorf("-listen: %w", err)
 	}
 	server, err := net.ResolveUDPAddr("udp", o.to)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, nil, fmt.Errorf("-to: %w", err)
-	case server.Port == 0 || server.IP == nil || server.IP.IsUnspecified():
-		return nil, nil, fmt.Errorf("-to is %q, want a host and a port, such as 127.0.0.1:6000", o.to)
-	case loops(local, server):
-		return nil, nil, fmt.Errorf("-to is %q, which is the relay itself", o.to)
+	}
+	if err := cli.CheckServer("relay", o.to, local.AddrPort(), server.AddrPort()); err != nil {
+		return nil, nil, err
 	}
 
 	requests, requestMetrics, err := newQueue(o, "requests", o.rate, server)
@@ -215,21 +182,4 @@ func open(o options, out io.Writer) (r *relay, stopMetrics func(), err error) {
 		fmt.Fprintln(out, "metrics at", url)
 	}
 	return r, stopMetrics, nil
-}
-
-// loops reports whether a socket on local would receive what is sent to server.
-func loops(local, server *net.UDPAddr) bool {
-	if local.Port != server.Port {
-		return false
-	}
-	if local.IP != nil && !local.IP.IsUnspecified() {
-		return local.IP.Equal(server.IP)
-	}
-	own, _ := net.InterfaceAddrs() // If they cannot be listed, loopback is still caught.
-	for _, addr := range own {
-		if network, ok := addr.(*net.IPNet); ok && network.IP.Equal(server.IP) {
-			return true
-		}
-	}
-	return server.IP.IsLoopback()
 }
