@@ -5,7 +5,6 @@ import (
 	"flag"
 	"io"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -22,52 +21,65 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/throughput"
 	"github.com/qdisc/qdisc/adapters/netstack"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
-var measure = flag.Duration("measure", time.Second, "how long TestTCPUnderFlood measures each case")
+var measure = flag.Duration("measure", 2*time.Second, "how long TestTCPUnderFlood measures each case")
 
 const (
 	linkRate = 20 * qdisc.Mbit
 	mtu      = 1500
 	limit    = 200
 	flows    = 4
-	maxSpans = 10
 )
 
-// TestTCPUnderFlood sends netstack's own TCP, and UDP at twice the link's rate, from one stack to another.
+var gsoKinds = map[string]stack.SupportedGSO{
+	"no GSO": stack.GSONotSupported, "gVisor GSO": stack.GVisorGSOSupported, "host GSO": stack.HostGSOSupported,
+}
+
+// TestTCPUnderFlood sends netstack's own TCP, and UDP at twice the link's rate, from one stack to another. It runs on
+// real time, since synctest cannot tell when gVisor's goroutines are idle.
 func TestTCPUnderFlood(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	checkLeaks(t)
-	for name, gso := range map[string]stack.SupportedGSO{
-		"no GSO": stack.GSONotSupported, "gVisor GSO": stack.GVisorGSOSupported, "host GSO": stack.HostGSOSupported,
-	} {
+	for name, gso := range gsoKinds {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			const want = 0.8
 			longtest.Retry(t, func(check *assert.Assertions) {
-				withFIFO := tcpShare(t, name+", fifo", 0, gso, func(link stack.LinkWriter) stack.QueueingDiscipline {
+				withFIFO := tcpShare(t, name+", fifo", *measure, gso, func(link stack.LinkWriter) stack.QueueingDiscipline {
 					return gvisorfifo.New(link, 1, limit)
 				})
-				withFABA := tcpShare(t, name+", faba", want, gso, func(link stack.LinkWriter) stack.QueueingDiscipline {
-					q, err := faba.New[*stack.PacketBuffer](faba.Config{Limit: limit, LimitBytes: limit * mtu})
-					require.NoError(t, err)
-					return wrap(t, link, q, netstack.Config{Rate: linkRate * 99 / 100})
-				})
-				check.GreaterOrEqual(withFABA, want)
+				withFABA := tcpShare(t, name+", faba", *measure, gso, fairQDisc(t))
+				check.GreaterOrEqual(withFABA, 0.8)
 				check.Greater(withFABA, withFIFO)
 			})
 		})
 	}
 }
 
+// This runs the same traffic briefly, for the race detector and the leak checker.
+func TestTCPAndAFloodLeakNothing(t *testing.T) {
+	checkLeaks(t)
+	for name, gso := range gsoKinds {
+		tcpShare(t, name, 100*time.Millisecond, gso, fairQDisc(t))
+	}
+}
+
+func fairQDisc(t *testing.T) func(stack.LinkWriter) stack.QueueingDiscipline {
+	return func(link stack.LinkWriter) stack.QueueingDiscipline {
+		q, err := faba.New[*stack.PacketBuffer](faba.Config{Limit: limit, LimitBytes: limit * mtu})
+		require.NoError(t, err)
+		return wrap(t, link, q, netstack.Config{Rate: linkRate * 99 / 100})
+	}
+}
+
 // tcpShare returns TCP's part of the payload delivered, over the part that is fair.
-//
-// A machine that stalls starves TCP by itself, so while the share is under want, a further span is measured.
 func tcpShare(
-	t *testing.T, name string, want float64, gso stack.SupportedGSO, discipline func(stack.LinkWriter) stack.QueueingDiscipline,
-) (share float64) {
+	t *testing.T, name string, length time.Duration, gso stack.SupportedGSO, discipline func(stack.LinkWriter) stack.QueueingDiscipline,
+) float64 {
 	nearLink, farLink := channel.New(0, mtu, ""), channel.New(4096, mtu, "")
 	nearLink.SupportedGSOKind = gso
 	if gso == stack.HostGSOSupported {
@@ -92,7 +104,7 @@ func tcpShare(
 	}
 	wg.Go(func() { carry(ctx, farLink, nearLink) })
 
-	var tcpBytes, floodBytes counter
+	var tcpBytes, floodBytes throughput.Counter
 	sink := tcpip.FullAddress{Addr: far4, Port: 1}
 	listener, err := gonet.ListenTCP(far, sink, ipv4.ProtocolNumber)
 	closeAtEnd(listener, err)
@@ -115,24 +127,12 @@ func tcpShare(
 	wg.Go(func() { _, _ = io.Copy(&floodBytes, to) })
 	wg.Go(func() {
 		data := make([]byte, mtu-header.IPv4MinimumSize-header.UDPMinimumSize)
-		for p := new(pace); ctx.Err() == nil; p.wait(timeOf(mtu) / 2) {
+		for p := new(throughput.Pacer); ctx.Err() == nil; p.Wait(timeOf(mtu) / 2) {
 			_, _ = from.Write(data) // A flood does not care.
 		}
 	})
 
-	time.Sleep(*measure / 3)
-	for range maxSpans {
-		tcpBytes.Store(0)
-		floodBytes.Store(0)
-		time.Sleep(*measure)
-		total := float64(tcpBytes.Load() + floodBytes.Load())
-		share = float64(tcpBytes.Load()) / max(total, 1) * (flows + 1) / flows
-		t.Logf("%s: TCP has %.1f%% of its fair share, in %.1f Mbit/s of payload", name, 100*share, 8*total/measure.Seconds()/1e6)
-		if share >= want {
-			break
-		}
-	}
-	return share
+	return throughput.TCPShare(t, name, flows, length, &tcpBytes, &floodBytes)
 }
 
 func newStack(t testing.TB, addr tcpip.Address, link stack.LinkEndpoint, d stack.QueueingDiscipline) *stack.Stack {
@@ -155,23 +155,11 @@ func timeOf(bytes int) time.Duration {
 	return 8 * time.Duration(bytes) * time.Second / time.Duration(linkRate)
 }
 
-// pace spaces events out. Like the shaper, it makes up for a late timer, to a point.
-type pace struct{ due time.Time }
-
-func (p *pace) wait(d time.Duration) {
-	const catchUp = 25 * time.Millisecond
-	if time.Since(p.due) > catchUp {
-		p.due = time.Now().Add(-catchUp)
-	}
-	p.due = p.due.Add(d)
-	time.Sleep(time.Until(p.due))
-}
-
 // slowLink blocks for as long as each packet takes at linkRate, since gVisor's fifo does not pace.
 func slowLink(to *channel.Endpoint) stack.LinkWriter {
-	var p pace
+	var p throughput.Pacer
 	return each(func(pkt *stack.PacketBuffer) {
-		p.wait(timeOf(pkt.Size()))
+		p.Wait(timeOf(pkt.Size()))
 		deliver(pkt, to)
 	})
 }
@@ -180,12 +168,4 @@ func deliver(pkt *stack.PacketBuffer, to *channel.Endpoint) {
 	inbound := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: pkt.ToBuffer()})
 	defer inbound.DecRef()
 	to.InjectInbound(pkt.NetworkProtocolNumber, inbound)
-}
-
-// counter is a writer that counts bytes.
-type counter struct{ atomic.Int64 }
-
-func (c *counter) Write(p []byte) (int, error) {
-	c.Add(int64(len(p)))
-	return len(p), nil
 }

@@ -9,7 +9,6 @@ import (
 	"os/exec"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -20,13 +19,14 @@ import (
 	"golang.zx2c4.com/wireguard/tun"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/adapters/internal/throughput"
 	"github.com/qdisc/qdisc/adapters/wireguard"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/fifo"
 	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
-var measure = flag.Duration("measure", time.Second, "how long TestLinuxTCPUnderFlood measures each case")
+var measure = flag.Duration("measure", 2*time.Second, "how long TestLinuxTCPUnderFlood measures each case")
 
 // host is a network namespace whose only way out is a kernel TUN device.
 type host struct {
@@ -89,26 +89,27 @@ func (steady) MTU() (int, error)          { return device.DefaultMTU, nil }
 
 // TestLinuxTCPUnderFlood uses kernel TUN devices, which read in batches and split TCP's large segments.
 func TestLinuxTCPUnderFlood(t *testing.T) {
-	const want = 0.8
+	longtest.SkipUnderRace(t)
 	longtest.Retry(t, func(check *assert.Assertions) {
-		withFIFO := tcpShare(t, "fifo", 0, newFIFO(t, fifo.Config{Limit: 200}))
-		withFABA := tcpShare(t, "faba", want, newFABA(t, faba.Config{Limit: 200, ECN: true}))
-		check.GreaterOrEqual(withFABA, want)
+		withFIFO := tcpShare(t, "fifo", *measure, newFIFO(t, fifo.Config{Limit: 200}))
+		withFABA := tcpShare(t, "faba", *measure, newFABA(t, faba.Config{Limit: 200, ECN: true}))
+		check.GreaterOrEqual(withFABA, 0.8)
 		check.Greater(withFABA, withFIFO)
 	})
 }
 
+// This runs the same traffic briefly, for the race detector.
+func TestLinuxTCPConnectsThroughTheQueue(t *testing.T) {
+	q := newFABA(t, faba.Config{Limit: 200, ECN: true})
+	tcpShare(t, "faba", 100*time.Millisecond, q)
+	assert.Positive(t, q.Stats().Dequeued.Packets)
+}
+
 // tcpShare sends four CUBIC flows and a flood at twice the rate through a tunnel. It returns TCP's part of the
 // bytes delivered, over the four fifths that are fair.
-//
-// A machine that stalls starves TCP by itself, so while the share is under want, a further span is measured.
-func tcpShare(t *testing.T, name string, want float64, q queue) (share float64) {
-	const maxSpans, catchUp = 10, 25 * time.Millisecond
+func tcpShare(t *testing.T, name string, length time.Duration, q queue) float64 {
+	const rate = 20 * qdisc.Mbit
 	const flows, payload = 4, 1368 // which is also that of TCP's segments
-	rate := 20 * qdisc.Mbit
-	if *measure <= time.Second { // Under the race detector, WireGuard on a busy machine may carry less than that.
-		rate = 5 * qdisc.Mbit
-	}
 	near, far := newHost(t, "192.0.2.1"), newHost(t, "192.0.2.2")
 	connect(t, wrap(t, newSteady(near.device), q, wireguard.Config{Rate: rate, Overhead: 60}), newSteady(far.device))
 
@@ -122,7 +123,7 @@ func tcpShare(t *testing.T, name string, want float64, q queue) (share float64) 
 		return c
 	}
 
-	var tcp, flood counter
+	var tcp, flood throughput.Counter
 	var listener net.Listener
 	require.NoError(t, far.do(func() (err error) { listener, err = net.Listen("tcp", "192.0.2.2:1"); return err }))
 	defer listener.Close()
@@ -143,28 +144,11 @@ func tcpShare(t *testing.T, name string, want float64, q queue) (share float64) 
 	wg.Go(func() { _, _ = io.Copy(&flood, to) })
 	wg.Go(func() {
 		data, gap := make([]byte, payload), 8*payload*time.Second/time.Duration(2*rate)
-		for due := time.Now(); ctx.Err() == nil; due = due.Add(gap) {
-			if time.Since(due) > catchUp { // as for the link
-				due = time.Now().Add(-catchUp)
-			}
-			time.Sleep(time.Until(due))
+		for p := new(throughput.Pacer); ctx.Err() == nil; p.Wait(gap) {
 			_, _ = from.Write(data) // A flood does not care.
 		}
 	})
-
-	time.Sleep(*measure / 3)
-	for range maxSpans {
-		tcp.Store(0)
-		flood.Store(0)
-		time.Sleep(*measure)
-		total := float64(tcp.Load() + flood.Load())
-		share = float64(tcp.Load()) / max(total, 1) * (flows + 1) / flows
-		t.Logf("%s: TCP has %.1f%% of its fair share, in %.1f Mbit/s of payload", name, 100*share, 8*total/measure.Seconds()/1e6)
-		if share >= want {
-			break
-		}
-	}
-	return share
+	return throughput.TCPShare(t, name, flows, length, &tcp, &flood)
 }
 
 func useCUBIC(_, _ string, c syscall.RawConn) (err error) {
@@ -172,12 +156,4 @@ func useCUBIC(_, _ string, c syscall.RawConn) (err error) {
 		err = syscall.SetsockoptString(int(fd), syscall.IPPROTO_TCP, syscall.TCP_CONGESTION, "cubic")
 	})
 	return err
-}
-
-// counter is a writer that counts bytes.
-type counter struct{ atomic.Int64 }
-
-func (c *counter) Write(p []byte) (int, error) {
-	c.Add(int64(len(p)))
-	return len(p), nil
 }

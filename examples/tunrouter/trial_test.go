@@ -36,7 +36,7 @@ func runTrial(t *testing.T, args string) (result, error) {
 // The shares depend on the machine keeping up, so this asks only for what holds on a busy one too.
 func TestRealTrialMeasuresTCPAndTheFlood(t *testing.T) {
 	longtest.Retry(t, func(check *assert.Assertions) {
-		r, err := runTrial(t, "-qdisc faba -rate 5mbit -flood 5mbit -flows 3 -rtt 10ms -warmup 0s -duration 2s")
+		r, err := runTrial(t, "-qdisc faba -rate 5mbit -flood 5mbit -flows 3 -rtt 10ms -warmup 0s -duration 1s")
 		if err != nil {
 			check.Fail(err.Error())
 			return

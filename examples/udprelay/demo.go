@@ -118,7 +118,7 @@ func trial(ctx context.Context, o options, d time.Duration, out io.Writer) ([]ou
 
 // send writes packets that carry their time since start, for d, and returns how many are to be measured.
 // The gaps are random: at even gaps, a drop-tail queue favors whoever falls into step with it.
-func (s sender) send(ctx context.Context, socket *net.UDPConn, start time.Time, d time.Duration) (sent int, err error) {
+func (s sender) send(ctx context.Context, socket io.Writer, start time.Time, d time.Duration) (sent int, err error) {
 	random := rand.New(rand.NewPCG(1, uint64(s.rate)))
 	meanGap := demoBits / float64(s.rate) * float64(time.Second)
 	payload := make([]byte, demoPayload)

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"flag"
 	"fmt"
 	"io"
@@ -11,14 +12,16 @@ import (
 	"runtime"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
-	"github.com/qdisc/qdisc/internal/testkit/longtest"
+	"github.com/qdisc/qdisc/flowkey"
 )
 
 const patience = 20 * time.Second // only a failing test waits this long
@@ -220,26 +223,67 @@ func TestOpenRefuses(t *testing.T) {
 	}
 }
 
-func TestDemoProtectsModestClients(t *testing.T) {
-	loss := func(args ...string) (flooder, modest float64) {
+// writerFunc is a writer that calls itself.
+type writerFunc func([]byte)
+
+func (f writerFunc) Write(p []byte) (int, error) {
+	f(p)
+	return len(p), nil
+}
+
+// demoLoss runs the demo's senders through the relay's queue toward the server, without sockets and on fake time.
+func demoLoss(t *testing.T, args ...string) (flooder, modest float64) {
+	synctest.Test(t, func(t *testing.T) {
 		o, err := parse(args, io.Discard)
 		require.NoError(t, err)
-		outcomes, err := trial(t.Context(), o, 1500*time.Millisecond, io.Discard)
+		q, _, err := newQueue(o, "requests", o.rate, loopback)
 		require.NoError(t, err)
-		sent, got := 0, 0
-		for _, o := range outcomes[1:] {
-			sent, got = sent+o.sent, got+len(o.delays)
+		keys, err := flowkey.New(flowkey.Config{Seed: 1})
+		require.NoError(t, err)
+		r, start := &relay{keys: keys, requests: direction{queue: q}}, time.Now()
+
+		var sent, got [2]atomic.Int64 // of the flooder, and of the rest
+		var writers, forwarder sync.WaitGroup
+		for i, s := range senders {
+			writers.Go(func() {
+				n, err := s.send(t.Context(), writerFunc(func(p []byte) { r.offer(q, p, peer(1, i)) }), start, demoTime)
+				sent[min(i, 1)].Add(int64(n))
+				assert.NoError(t, err)
+			})
 		}
-		return 1 - float64(len(outcomes[0].delays))/float64(outcomes[0].sent), 1 - float64(got)/float64(sent)
-	}
-	longtest.Retry(t, func(check *assert.Assertions) {
-		_, dropTail := loss("-qdisc", demoBaseline)
-		flooder, modest := loss()
-		t.Logf("modest clients lose %.1f%% with drop-tail; with FABA %.1f%%, and the flooder %.1f%%", 100*dropTail, 100*modest, 100*flooder)
-		check.Greater(dropTail, 0.2)
-		check.Greater(flooder, 0.5)
-		check.Less(modest, dropTail/3)
+		forwarder.Go(func() {
+			r.requests.forward(func(p *packet) error {
+				if time.Duration(binary.BigEndian.Uint64(p.payload)) >= warmUp(demoTime) {
+					got[min(p.path.client.Port(), 1)].Add(1)
+				}
+				return nil
+			})
+		})
+		writers.Wait()
+		r.requests.stop(t.Context())
+		forwarder.Wait()
+		loss := func(i int) float64 { return 1 - float64(got[i].Load())/float64(sent[i].Load()) }
+		flooder, modest = loss(0), loss(1)
 	})
+	return flooder, modest
+}
+
+func TestDemoProtectsModestClients(t *testing.T) {
+	_, dropTail := demoLoss(t, "-qdisc", demoBaseline)
+	flooder, modest := demoLoss(t)
+	t.Logf("modest clients lose %.1f%% with drop-tail; with FABA %.1f%%, and the flooder %.1f%%", 100*dropTail, 100*modest, 100*flooder)
+	assert.Greater(t, dropTail, 0.2)
+	assert.Greater(t, flooder, 0.5)
+	assert.Less(t, modest, dropTail/3)
+}
+
+func TestDemoOnLoopback(t *testing.T) {
+	o, err := parse(nil, io.Discard)
+	require.NoError(t, err)
+	var out strings.Builder
+	require.NoError(t, demo(t.Context(), o, 100*time.Millisecond, &out))
+	assert.Regexp(t, `(?s)\nfifo .*flooder .*voice .*all .*\nfaba .*flooder .*voice .*all `, out.String())
+	assert.NotRegexp(t, `-[\d.]+%`, out.String(), "no client gets back more than it sent")
 }
 
 func TestReport(t *testing.T) {

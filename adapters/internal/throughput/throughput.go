@@ -1,4 +1,4 @@
-// Package throughput is for the benchmarks that compare an adapter with its bare host.
+// Package throughput measures the packet adapters on real time, for their tests and benchmarks.
 package throughput
 
 import (
@@ -6,7 +6,6 @@ import (
 	"io"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -38,7 +37,7 @@ func Compare(b *testing.B, bare func(flows int) float64, others map[string]func(
 func OfStreams(streams int, length time.Duration, open func() (io.WriteCloser, io.ReadCloser)) float64 {
 	var (
 		all     sync.WaitGroup
-		arrived atomic.Int64
+		arrived Counter
 	)
 	defer all.Wait()
 	for range streams {
@@ -53,12 +52,12 @@ func OfStreams(streams int, length time.Duration, open func() (io.WriteCloser, i
 		all.Go(func() {
 			buf := make([]byte, 1<<17)
 			for n, err := to.Read(buf); err == nil; n, err = to.Read(buf) {
-				arrived.Add(int64(n))
+				arrived.bytes.Add(int64(n))
 			}
 		})
 	}
 	time.Sleep(length / 4)
-	before, start := arrived.Load(), time.Now()
+	before, start := arrived.bytes.Load(), time.Now()
 	time.Sleep(length)
-	return 8 * float64(arrived.Load()-before) / time.Since(start).Seconds()
+	return 8 * float64(arrived.bytes.Load()-before) / time.Since(start).Seconds()
 }

@@ -163,7 +163,9 @@ func share(t *testing.T, line string) float64 {
 	return (got1 - got0) / (sent1 - sent0)
 }
 
+// A UDPConn needs a real socket, so this runs on real time.
 func TestDownloadsKeepTheirShareBesideAFlood(t *testing.T) {
+	longtest.SkipUnderRace(t)
 	longtest.Retry(t, func(check *assert.Assertions) {
 		dropTail, fair := share(t, "fifo limit 100"), share(t, "faba limit 100 seed 1")
 		t.Logf("QUIC's part of the link, where 75%% is fair: %.1f%% with drop-tail, %.1f%% with FABA", 100*dropTail, 100*fair)

@@ -1,12 +1,10 @@
 package turntest
 
 import (
-	"context"
-	"encoding/binary"
 	"fmt"
 	"net"
-	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -17,7 +15,6 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/adapters/packetconn"
 	"github.com/qdisc/qdisc/flowkey"
-	"github.com/qdisc/qdisc/internal/testkit/longtest"
 	"github.com/qdisc/qdisc/spec"
 )
 
@@ -25,6 +22,7 @@ const (
 	realm    = "test"
 	password = "secret"
 	size     = 1000
+	overhead = 28               // the IPv4 and UDP headers
 	patience = 30 * time.Second // only a failing test waits this long
 )
 
@@ -66,11 +64,9 @@ type server struct {
 	link *packetconn.Link
 }
 
-func newServer(t testing.TB, line string, rate qdisc.Rate, share func(uint64) packetconn.Share) server {
+func newServer(t testing.TB, q qdisc.Discipline[*packetconn.Packet], cfg packetconn.Config, share func(uint64) packetconn.Share) server {
 	t.Helper()
-	q, err := spec.New[*packetconn.Packet](line)
-	require.NoError(t, err)
-	link, err := packetconn.NewLink(q, packetconn.Config{Rate: rate, Overhead: 28})
+	link, err := packetconn.NewLink(q, cfg)
 	require.NoError(t, err)
 	users, err := flowkey.New(flowkey.Config{Seed: 1})
 	require.NoError(t, err)
@@ -106,97 +102,90 @@ func (s server) allocate(t testing.TB, user string, peer net.Addr) net.PacketCon
 	return relayed
 }
 
-// send spreads a rate over some allocations until ctx is done, and returns the packets sent. Each carries the
-// time since epoch.
-func send(ctx context.Context, epoch time.Time, rate qdisc.Rate, to net.Addr, from ...net.PacketConn) (sent int) {
-	gap := 8 * size * time.Second / time.Duration(rate)
-	tick := time.NewTicker(max(gap, time.Millisecond))
-	defer tick.Stop()
-	for payload, start := make([]byte, size), time.Now(); ctx.Err() == nil; <-tick.C {
-		for ; time.Duration(sent)*gap < time.Since(start); sent++ {
-			binary.BigEndian.PutUint64(payload, uint64(time.Since(epoch)))
-			_, _ = from[sent%len(from)].WriteTo(payload, to) // A failure counts as a loss.
-		}
-	}
-	return sent
-}
-
-type outcome struct {
-	loss   float64
-	delays []time.Duration // from client to peer, in order of length
-	link   qdisc.Stats
-}
-
-// run has one user offer 1.5 times the link's rate over 10 allocations, and four others 5% each. All the while,
-// a fifth makes allocations and closes them. It returns what became of the four's packets.
-func run(t testing.TB, line string, share func(uint64) packetconn.Share, rate qdisc.Rate, length time.Duration) (o outcome) {
-	s, sink, peer, epoch := newServer(t, line, rate, share), listen(t), listen(t), time.Now()
-	var heavy, modest []net.PacketConn
+// users returns ten allocations of a heavy user, who sends to sink, and one for each of four modest users, who send
+// to peer.
+func (s server) users(t testing.TB, sink, peer net.Addr) (heavy, modest []net.PacketConn) {
 	for range 10 {
-		heavy = append(heavy, s.allocate(t, "heavy", sink.LocalAddr()))
+		heavy = append(heavy, s.allocate(t, "heavy", sink))
 	}
 	for i := range 4 {
-		modest = append(modest, s.allocate(t, fmt.Sprint("modest", i), peer.LocalAddr()))
+		modest = append(modest, s.allocate(t, fmt.Sprint("modest", i), peer))
 	}
+	return heavy, modest
+}
 
-	var senders, receiver sync.WaitGroup
+// sendOnce has another user make an allocation, send one packet and close it.
+func (s server) sendOnce(t testing.TB, to net.Addr) {
+	brief := s.allocate(t, "brief", to)
+	_, err := brief.WriteTo(make([]byte, size), to)
+	require.NoError(t, err)
+	require.NoError(t, brief.Close())
+}
+
+// runRounds returns how many of the modest users' packets are lost. In each round the heavy user offers 15 packets
+// and the modest ones 2, and the link's clock then advances by the time of 10. The test waits for each step, so the
+// load does not depend on the machine's speed.
+func runRounds(t *testing.T, line string, share func(uint64) packetconn.Share) (lost int) {
+	const rounds, perRound, rate = 60, 10, 20 * qdisc.Mbit
+	const wireSize = size + overhead
+	var now atomic.Int64
+	clock := &qdisc.BatchClock{Source: func() time.Duration { return time.Duration(now.Load()) }}
+	queue, err := spec.Parse(line)
+	require.NoError(t, err)
+	queue.Clock = clock.Now
+	q, err := spec.Build[*packetconn.Packet](queue)
+	require.NoError(t, err)
+	s := newServer(t, q, packetconn.Config{Rate: rate, Overhead: overhead, Burst: 2 * perRound * wireSize, Clock: clock}, share)
+	sink, peer := listen(t), listen(t)
+	heavy, modest := s.users(t, sink.LocalAddr(), peer.LocalAddr())
+
+	var receiver sync.WaitGroup
+	lost = 2 * rounds
 	receiver.Go(func() {
 		buf := make([]byte, size)
 		for n, err := peer.Read(buf); err == nil && n == size; n, err = peer.Read(buf) {
-			o.delays = append(o.delays, time.Since(epoch)-time.Duration(binary.BigEndian.Uint64(buf)))
+			lost--
 		}
 	})
-	ctx, cancel := context.WithTimeout(t.Context(), length)
-	defer cancel()
-	var sent int
-	senders.Go(func() { send(ctx, epoch, rate*3/2, sink.LocalAddr(), heavy...) })
-	senders.Go(func() { sent = send(ctx, epoch, rate/5, peer.LocalAddr(), modest...) })
-	for ; ctx.Err() == nil; time.Sleep(100 * time.Millisecond) {
-		brief := s.allocate(t, "brief", sink.LocalAddr())
-		_, err := brief.WriteTo(make([]byte, size), sink.LocalAddr())
-		require.NoError(t, err)
-		require.NoError(t, brief.Close())
-	}
-	senders.Wait()
 
-	s.allocate(t, "last", sink.LocalAddr()) // The server answers once it has read all that came before.
-	require.Eventually(t, func() bool { return s.link.Stats().Backlog.Packets == 0 }, patience, time.Millisecond)
+	var offered uint64
+	offer := func(from net.PacketConn, to net.Addr) {
+		_, err := from.WriteTo(make([]byte, size), to)
+		require.NoError(t, err)
+		offered++
+	}
+	await := func(done func(qdisc.Stats) bool) {
+		require.Eventually(t, func() bool { return done(s.link.Stats()) }, patience, 200*time.Microsecond)
+	}
+	allOffered := func(s qdisc.Stats) bool { return s.Enqueued.Packets+s.Refused.Packets == offered }
+	for round := range rounds {
+		if round%10 == 0 {
+			s.sendOnce(t, sink.LocalAddr())
+			offered++
+		}
+		for i := range 15 {
+			offer(heavy[(round+i)%len(heavy)], sink.LocalAddr())
+		}
+		for i := range 2 {
+			offer(modest[(2*round+i)%len(modest)], peer.LocalAddr())
+		}
+		await(allOffered)
+		now.Add(int64(8 * perRound * wireSize * time.Second / time.Duration(rate)))
+		await(func(s qdisc.Stats) bool { return s.Dequeued.Packets >= uint64(perRound*(round+1)) })
+	}
+	require.NoError(t, s.link.SetRate(0))
 	require.NoError(t, s.link.Drain(t.Context()))
-	_, err := peer.WriteTo(nil, peer.LocalAddr()) // ends the receiver
+	stats := s.link.Stats()
+	assert.Positive(t, stats.Refused.Add(stats.Evicted).Packets, "the link was overloaded")
+
+	_, err = peer.WriteTo(nil, peer.LocalAddr()) // ends the receiver
 	require.NoError(t, err)
 	receiver.Wait()
-	slices.Sort(o.delays)
-	o.loss, o.link = 1-float64(len(o.delays))/float64(sent), s.link.Stats()
-	return o
+	return lost
 }
 
 func TestAHeavyUserCostsModestOnesNothing(t *testing.T) {
-	longtest.Retry(t, func(check *assert.Assertions) {
-		o := run(t, "fqcodel limit 50 target 50ms interval 500ms seed 1", byFlow, 2*qdisc.Mbit, 1500*time.Millisecond)
-		check.Zero(o.loss)
-		check.Positive(o.link.Refused.Add(o.link.Evicted).Packets, "the link was overloaded")
-	})
-}
-
-// BenchmarkModestUsers reports their loss and their delay from client to peer, on a link of 20 Mbit/s.
-func BenchmarkModestUsers(b *testing.B) {
-	for _, c := range []struct {
-		name, line string
-		share      func(uint64) packetconn.Share
-	}{
-		{"drop-tail", "fifo limit 100", byFlow},
-		{"faba", "faba limit_bytes 32MiB target 10ms express", byFlow},
-		{"fqcodel", "fqcodel", byFlow},
-		{"tenants", "tenants", byClass},
-	} {
-		b.Run(c.name, func(b *testing.B) {
-			var o outcome
-			for b.Loop() {
-				o = run(b, c.line, c.share, 20*qdisc.Mbit, 5*time.Second)
-			}
-			b.ReportMetric(100*o.loss, "loss-%")
-			b.ReportMetric(o.delays[len(o.delays)/2].Seconds()*1e3, "median-ms")
-			b.ReportMetric(o.delays[len(o.delays)*99/100].Seconds()*1e3, "p99-ms")
-		})
-	}
+	assert.Zero(t, runRounds(t, "fqcodel limit 50 seed 1", byFlow))
+	assert.Zero(t, runRounds(t, "tenants limit 50 seed 1", byClass))
+	assert.Greater(t, runRounds(t, "fifo limit 50", byFlow), 60)
 }
