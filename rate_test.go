@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"os"
 	"strings"
 	"testing"
 
@@ -123,5 +124,19 @@ func TestHugeRateTextIsRefusedBriefly(t *testing.T) {
 		_, err := qdisc.ParseRate(text)
 		require.Error(t, err)
 		assert.Less(t, len(err.Error()), 200)
+	}
+}
+
+// The file has generated texts, each with the bits a second that the first release read from it. Never edit them.
+func TestRatesOfTheFirstReleaseMeanTheSame(t *testing.T) {
+	data, err := os.ReadFile("testdata/release_rates.json")
+	require.NoError(t, err)
+	var rates map[string]int64
+	require.NoError(t, json.Unmarshal(data, &rates))
+	require.NotEmpty(t, rates)
+	for text, want := range rates {
+		got, err := qdisc.ParseRate(text)
+		require.NoError(t, err)
+		assert.EqualValues(t, want, got, text)
 	}
 }
