@@ -63,12 +63,12 @@ func (f Framing) Validate() error {
 	}
 }
 
-// Attacher is a [Discipline] that can be told which link it feeds. All of this module's disciplines are
+// Attacher is a [Discipline] that can be given its link's [Framing]. All of this module's disciplines are
 // Attachers, and a shaper attaches the one that it is given. A wrapper should pass the call on.
 type Attacher interface {
 	// Attach makes the discipline count every share, rate and threshold that is in bytes as
 	// [Framing.WireSize] does. Meta.Size and Stats stay in the items' own bytes, and so does the hard bound of
-	// LimitBytes. A discipline that already holds items goes on counting as it did.
+	// LimitBytes. A discipline that already holds items keeps its previous Framing.
 	//
 	// A discipline feeds one link at a time: until detach is called, another Attach fails. So does one
 	// with a Framing that is out of range.

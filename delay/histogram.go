@@ -59,8 +59,8 @@ func (h Histogram) MarshalJSON() ([]byte, error) {
 	return append(text[:len(text)-1], "}}"...), nil
 }
 
-// Recorder keeps a [Histogram] of delays that its caller measures, for a queue that is not a discipline. The zero
-// value is ready.
+// Recorder keeps a [Histogram] of delays that its caller measures, for a queue that is not a discipline. Give that
+// queue a Histogram method that calls the Recorder's, and the Prometheus adapter exports it. The zero value is ready.
 type Recorder struct {
 	counts [len(bounds) + 1]atomic.Uint64 // the last is for delays past every bound
 	sum    atomic.Uint64                  // the bits of a float64, in nanoseconds

@@ -6,17 +6,17 @@ import "math"
 // order (see BenchmarkLeaves). A wider group uses its wheel, and compares this many in the search for a victim.
 const probes = 8
 
-// group finds whose turn it is among the children of one node.
+// group picks the next child to serve among the children of one node. It is wide if it has more than probes children.
 type group struct {
 	few      []*branch // the children, unless it is wide
-	earliest *branch   // the first to start among the backlogged of those
-	fattest  *branch   // the likeliest victim
-	wheel              // keeps the present; and if it is wide, the backlogged children
+	earliest *branch   // of those that are backlogged, the one with the earliest start
+	heaviest *branch   // the child that held the most for its weight at a recent arrival
+	wheel              // the current virtual time and, if the group is wide, its backlogged children
 }
 
-// adopt takes the children in order, each with its place among them.
+// adopt adds a child. It is called for each in order, and place is the child's index.
 func (g *group) adopt(child *branch, place int32) {
-	g.fattest = child
+	g.heaviest = child
 	if place < probes {
 		g.few = append(g.few, child)
 	} else {

@@ -7,7 +7,7 @@ import (
 	"github.com/qdisc/qdisc/internal/storage/ledger"
 )
 
-// branch is a node of the running tree. It is filed in its parent's group whenever it holds a packet.
+// branch is a node of the running tree. It is listed in its parent's group whenever it holds a packet.
 type branch struct {
 	parent     *branch // nil at the root
 	group      *group  // nil at a leaf
@@ -15,7 +15,7 @@ type branch struct {
 
 	start  uint64 // the virtual time at which its next packet is due
 	stride uint64 // the virtual time that a byte takes: the inverse of the weight
-	owed   uint64 // how far start was ahead of the present when it last sent, or ran empty
+	owed   uint64 // how far start was ahead of virtual time when it last sent, or ran empty
 
 	packets int
 	held    int64 // in the unit of the shared buffer; see scheduler.unit
@@ -70,8 +70,8 @@ func (s *scheduler) arrived(b *branch, size int) {
 		if b.packets++; b.packets == 1 {
 			b.start = g.now + b.debt()
 			g.add(b)
-		} else if g.wide() && b.fatterThan(g.fattest) {
-			g.fattest = b
+		} else if g.wide() && b.heavierThan(g.heaviest) {
+			g.heaviest = b
 		}
 	}
 	b.packets++
@@ -160,19 +160,19 @@ func (s *scheduler) victim() *branch {
 	for b.group != nil {
 		g, left := b.group, probes
 		for child := range g.backlogged {
-			if g.fattest.packets == 0 || child.fatterThan(g.fattest) {
-				g.fattest = child
+			if g.heaviest.packets == 0 || child.heavierThan(g.heaviest) {
+				g.heaviest = child
 			}
 			if left--; left == 0 {
 				break
 			}
 		}
-		b = g.fattest
+		b = g.heaviest
 	}
 	return b
 }
 
-// fatterThan spares a branch's last packet, without which even the smallest share could not be served.
-func (b *branch) fatterThan(other *branch) bool {
+// heavierThan spares a branch's last packet, without which even the smallest share could not be served.
+func (b *branch) heavierThan(other *branch) bool {
 	return b.packets > 1 && (other.packets <= 1 || b.held*int64(other.weight) > other.held*int64(b.weight))
 }

@@ -36,7 +36,7 @@ func (s *Shaper[T]) startDrain() (finished bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.state = max(s.state, draining)
-	s.reconsider()
+	s.tickAndNotify()
 	return s.finished
 }
 
@@ -48,7 +48,7 @@ func (s *Shaper[T]) startDrain() (finished bool) {
 func (s *Shaper[T]) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	defer s.announce()
+	defer s.notify()
 	s.state = closed
 	s.pacer.SetRate(0)
 	if s.q.Len() > 0 {
@@ -80,17 +80,17 @@ func (s *Shaper[T]) end() {
 		s.throttler.OnWake(nil)
 	}
 	s.detach()
-	s.q, s.throttler, s.detach = spent[T]{}, nil, nil
+	s.q, s.throttler, s.detach = detached[T]{}, nil, nil
 	s.finish(nil)
 	s.readers.end()
 }
 
-// spent replaces the discipline once the Shaper has released it, so that late calls do not touch it.
-type spent[T any] struct{}
+// detached replaces the discipline once the Shaper has released it, so that late calls do not touch it.
+type detached[T any] struct{}
 
-func (spent[T]) Enqueue(T, qdisc.Meta) qdisc.Verdict         { return qdisc.Closed }
-func (spent[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) { return item, meta, false }
-func (spent[T]) Drop() (item T, meta qdisc.Meta, ok bool)    { return item, meta, false }
-func (spent[T]) OnEvict(func(T, qdisc.Meta, qdisc.Verdict))  {}
-func (spent[T]) Len() int                                    { return 0 }
-func (spent[T]) Stats() qdisc.Stats                          { return qdisc.Stats{} }
+func (detached[T]) Enqueue(T, qdisc.Meta) qdisc.Verdict         { return qdisc.Closed }
+func (detached[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) { return item, meta, false }
+func (detached[T]) Drop() (item T, meta qdisc.Meta, ok bool)    { return item, meta, false }
+func (detached[T]) OnEvict(func(T, qdisc.Meta, qdisc.Verdict))  {}
+func (detached[T]) Len() int                                    { return 0 }
+func (detached[T]) Stats() qdisc.Stats                          { return qdisc.Stats{} }

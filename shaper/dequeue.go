@@ -107,8 +107,8 @@ func (s *Shaper[T]) await(ctx context.Context) error {
 		return ErrClosed
 	}
 	s.readers.waiting++
-	s.stuck = s.holdsBackUnannounced()
-	s.announce()
+	s.polling = s.throttlesSilently()
+	s.notify()
 	err := s.waitUnlocked(ctx)
 	if err != nil {
 		s.advance() // for leaveAsReader
@@ -121,7 +121,7 @@ func (s *Shaper[T]) waitUnlocked(ctx context.Context) error {
 	defer func() {
 		s.mu.Lock()
 		s.readers.waiting--
-		s.stuck = false
+		s.polling = false
 	}()
 	return s.readers.wait(ctx)
 }
@@ -130,7 +130,7 @@ func (s *Shaper[T]) waitUnlocked(ctx context.Context) error {
 // taken the last item that Drain waits for.
 func (s *Shaper[T]) leaveAsReader() {
 	if s.readers.listening() || s.state != open {
-		s.announce()
+		s.notify()
 	}
 	s.mu.Unlock()
 }

@@ -62,9 +62,9 @@ func (s *Shaper[T]) leaveAsWriter() {
 		s.mu.Unlock()
 		return
 	}
-	s.stuck = false
+	s.polling = false
 	if s.pacer.InDebt() || s.throttler != nil || s.q.Len() == 0 {
-		s.reconsider()
+		s.tickAndNotify()
 		s.mu.Unlock()
 		return
 	}

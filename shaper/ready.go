@@ -19,7 +19,7 @@ func (s *Shaper[T]) Ready() <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.readers.selecting = true
-	s.reconsider()
+	s.tickAndNotify()
 	return s.readers.wake
 }
 
@@ -29,26 +29,26 @@ func (s *Shaper[T]) TryDequeue() (item T, meta qdisc.Meta, ok bool) {
 	defer s.leaveAsReader()
 	s.advance()
 	item, meta, ok = s.take()
-	s.stuck = !ok && s.holdsBackUnannounced()
+	s.polling = !ok && s.throttlesSilently()
 	return item, meta, ok
 }
 
-// holdsBackUnannounced is called after a failed take. It reports whether the discipline is holding items back without
+// throttlesSilently is called after a failed take. It reports whether the discipline is holding items back without
 // being a [qdisc.Throttler].
-func (s *Shaper[T]) holdsBackUnannounced() bool {
+func (s *Shaper[T]) throttlesSilently() bool {
 	return s.throttler == nil && !s.pacer.InDebt() && s.q.Len() > 0
 }
 
-// reconsider is announce for a caller that has not brought the clock up to date.
-func (s *Shaper[T]) reconsider() {
+// tickAndNotify brings the clock up to date if the wait depends on it, and then calls notify.
+func (s *Shaper[T]) tickAndNotify() {
 	if s.pacer.InDebt() || s.throttler != nil {
 		s.advance()
 	}
-	s.announce()
+	s.notify()
 }
 
-// announce wakes waiting readers and Drain, or sets the timer, after the queue or its settings have changed.
-func (s *Shaper[T]) announce() {
+// notify wakes waiting readers and Drain, or sets the timer, after the queue or its settings have changed.
+func (s *Shaper[T]) notify() {
 	r := &s.readers
 	switch empty := s.q.Len() == 0; {
 	case empty && s.state != open:
@@ -80,7 +80,7 @@ func (s *Shaper[T]) untilTurn() (wait time.Duration) {
 		return s.pacer.Delay()
 	case s.throttler != nil:
 		wait = max(s.throttler.RetryAfter(), 0)
-	case s.stuck:
+	case s.polling:
 		wait = pollTime
 	}
 	if wait > 0 {
@@ -93,5 +93,5 @@ func (s *Shaper[T]) untilTurn() (wait time.Duration) {
 func (s *Shaper[T]) settingsChanged() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.reconsider()
+	s.tickAndNotify()
 }

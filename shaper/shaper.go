@@ -48,9 +48,9 @@ type Config struct {
 	// Rate is the link's speed. At 0, items leave as fast as the reader takes them.
 	Rate qdisc.Rate
 
-	// Burst, if set, is the depth of a strict token bucket in bytes, up to 1 TiB: in no span of time does
-	// more leave than Rate allows, plus Burst, plus one item. Timers are often a millisecond late, and on a
-	// busy machine ten, and a Burst that lasts less than that costs throughput.
+	// Burst, if set, is the depth of a strict token bucket in bytes, up to 1 TiB. Over any interval, the Shaper
+	// then sends at most what Rate allows, plus Burst, plus one item. Timers are often 1 ms late, and 10 ms on a
+	// busy machine, so a Burst of less than that much sending time costs throughput.
 	//
 	// By default, an idle link allows a burst of 1 ms at its rate, capped at 64 KiB. A busy link catches up on as
 	// much as 25 ms that it lost to a late timer or reader.
@@ -80,11 +80,11 @@ type Shaper[T any] struct {
 	drained chan struct{} // closed once drainErr is final
 
 	mu        sync.Mutex          // guards batch and all below
-	q         qdisc.Discipline[T] // spent, once the Shaper has let go of it
+	q         qdisc.Discipline[T] // replaced by detached{} once the Shaper has released it
 	detach    func()              // nil from then on
 	throttler qdisc.Throttler     // q, if it can hold items back
 	state     state
-	stuck     bool // q is no Throttler, yet gave no item when last asked
+	polling   bool // q is not a Throttler, but held its items back at the last Dequeue
 	finished  bool // drained is closed
 	readers   readers
 	pacer     pacer.Pacer
@@ -99,8 +99,8 @@ type Shaper[T any] struct {
 var _ io.Closer = (*Shaper[struct{}])(nil)
 
 // New wraps q, which from then on only the Shaper may use, apart from its Stats. An OnEvict function that is
-// set on q stays. The error names the field of cfg that is out of range, or says that q belongs to another
-// Shaper; that ends when the other has been drained or closed, and is empty.
+// set on q stays. New fails if a field of cfg is out of range, or if another Shaper still uses q. A Shaper
+// releases its discipline once it is empty after Drain or Close.
 func New[T any](q qdisc.Discipline[T], cfg Config) (*Shaper[T], error) {
 	c := check.For("shaper")
 	if q == nil {
@@ -168,7 +168,7 @@ func (s *Shaper[T]) SetRate(rate qdisc.Rate) error {
 	}
 	s.advance()
 	s.pacer.SetRate(rate)
-	s.announce()
+	s.notify()
 	return nil
 }
 

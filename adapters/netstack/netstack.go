@@ -179,7 +179,7 @@ func (d *QDisc) write(batch stack.PacketBufferList) {
 }
 
 // Drain refuses packets from here on, and waits until the queued ones have been sent, at their pace. It
-// returns ctx.Err() if ctx is done first, and net.ErrClosed if packets were given up to a Close.
+// returns ctx.Err() if ctx is done first, and net.ErrClosed if a Close dropped packets.
 func (d *QDisc) Drain(ctx context.Context) error { return egress.Drain(ctx, d.shaper, d.stopped) }
 
 // Close drops the queued packets, and waits for a write to the link that is under way. After it, the QDisc

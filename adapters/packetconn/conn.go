@@ -12,8 +12,8 @@ import (
 	"github.com/qdisc/qdisc/adapters/internal/egress"
 )
 
-// turnTime is how long the Close of one socket waits for its packets' turns on a link that others keep busy.
-const turnTime = 20 * time.Millisecond
+// closeWait is how long the Close of one socket waits for its packets' turns on a link that others keep busy.
+const closeWait = 20 * time.Millisecond
 
 // Conn is a [net.PacketConn] whose writes go through a discipline. Any number of goroutines may use it.
 //
@@ -33,14 +33,14 @@ type Conn struct {
 	manyPeers atomic.Bool   // there has been another
 	lanes     atomic.Int32  // how many of the sender's lanes are this socket's
 
-	pending   atomic.Int64  // packets that are queued or being sent
-	refusing  atomic.Bool   // Drain or Close has been called
-	empty     chan struct{} // closed once it is refusing and nothing is pending
-	emptyOnce sync.Once
-	closing   atomic.Bool   // Close has been called
-	closed    atomic.Bool   // no more packets go to the socket
-	gone      chan struct{} // closed once the socket is
-	cutShort  atomic.Bool   // packets were pending then
+	pending        atomic.Int64  // packets that are queued or being sent
+	refusing       atomic.Bool   // Drain or Close has been called
+	empty          chan struct{} // closed once it is refusing and nothing is pending
+	emptyOnce      sync.Once
+	closing        atomic.Bool   // Close has been called
+	closed         atomic.Bool   // no more packets go to the socket
+	gone           chan struct{} // closed once the socket is
+	droppedAtClose atomic.Bool   // packets were pending then
 }
 
 var _ net.PacketConn = (*Conn)(nil)
@@ -71,8 +71,8 @@ func newConn(l *Link, inner net.PacketConn, share Share, fullUDP bool) *Conn {
 	return c
 }
 
-// settle counts packets that are no longer pending.
-func (c *Conn) settle(packets int) {
+// finishPending counts packets that are no longer pending.
+func (c *Conn) finishPending(packets int) {
 	if c.pending.Add(int64(-packets)) == 0 && c.refusing.Load() {
 		c.emptyOnce.Do(func() { close(c.empty) })
 	}
@@ -81,12 +81,12 @@ func (c *Conn) settle(packets int) {
 // refuseWrites makes every later write fail.
 func (c *Conn) refuseWrites() {
 	c.refusing.Store(true)
-	c.settle(0)
+	c.finishPending(0)
 }
 
 // Drain refuses writes from here on, and waits until the socket's queued packets have been sent, at their pace.
-// Reads go on until Close. It returns ctx.Err() if ctx is done first, [net.ErrClosed] if packets were given up to
-// a close, and otherwise the errors from the socket that no WriteTo has returned.
+// Reads go on until Close. It returns ctx.Err() if ctx is done first, [net.ErrClosed] if a Close dropped
+// packets, and otherwise the errors from the socket that no WriteTo has returned.
 func (c *Conn) Drain(ctx context.Context) error {
 	c.refuseWrites()
 	if c.link.private {
@@ -95,17 +95,18 @@ func (c *Conn) Drain(ctx context.Context) error {
 	if err := egress.Wait(ctx, c.empty); err != nil {
 		return err
 	}
-	if c.cutShort.Load() {
+	if c.droppedAtClose.Load() {
 		return c.opError("drain", nil, net.ErrClosed)
 	}
 	return c.failures.takeAll()
 }
 
-// Close sends the packets that have their turn now, drops the rest, and closes the socket. To have all of them
+// Close sends the packets that the rate allows now, drops the rest, and closes the socket. To have all of them
 // sent, call Drain first. As with a socket, a second Close is an error.
 //
-// It waits at most 250 ms for a socket that blocks, and on a shared [Link] 20 ms for a turn. That Link and its
-// other sockets go on. A link that New or NewUDP made ends, and Close waits for its goroutine.
+// Close waits at most 250 ms for a socket that blocks. On a shared [Link], it waits up to 20 ms more for packets that
+// are queued behind other sockets', and the Link stays open. A link that New or NewUDP made is closed too, and Close
+// waits for its goroutine.
 func (c *Conn) Close() error {
 	l := c.link
 	if l.private {
@@ -117,7 +118,7 @@ func (c *Conn) Close() error {
 	}
 	c.refuseWrites()
 	if c.pending.Load() > 0 && l.sender.flush(c.empty) && !l.private {
-		turn := time.NewTimer(turnTime)
+		turn := time.NewTimer(closeWait)
 		defer turn.Stop()
 		select {
 		case <-c.empty:
@@ -140,7 +141,7 @@ func (c *Conn) closeSocket() error {
 func (c *Conn) abandon() {
 	c.refusing.Store(true)
 	c.emptyOnce.Do(func() {
-		c.cutShort.Store(c.pending.Load() > 0)
+		c.droppedAtClose.Store(c.pending.Load() > 0)
 		close(c.empty)
 	})
 	c.closed.Store(true)

@@ -109,15 +109,15 @@ func appendControl(oob []byte, p *Packet, segment int32) []byte {
 		level, name := tosMessage(p.to)
 		oob = appendMessage(oob, level, name, bytesOf(new(int32(p.tos))))
 	}
-	if segment != 0 || p.conn.cutsWrites() {
+	if segment != 0 || p.conn.hasSegmentOption() {
 		oob = appendMessage(oob, syscall.IPPROTO_UDP, udpSegment, bytesOf(new(uint16(segment))))
 	}
 	return oob
 }
 
-// cutsWrites reports whether the socket's own UDP_SEGMENT option has been applied before the queue, so that the
+// hasSegmentOption reports whether the socket's own UDP_SEGMENT option has been applied before the queue, so that the
 // kernel must not apply it again. Only a UDPConn does so.
-func (c *Conn) cutsWrites() bool { return c.fullUDP && c.kernel.segment.Load() != 0 }
+func (c *Conn) hasSegmentOption() bool { return c.fullUDP && c.kernel.segment.Load() != 0 }
 
 func appendMessage(oob []byte, level, name int32, data []byte) []byte {
 	h := syscall.Cmsghdr{Level: level, Type: name}

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// errorLife is how long a send error says something about the next write to its destination.
-const errorLife = time.Second
+// errorLifetime is how long a send error is kept for the next write to its destination.
+const errorLifetime = time.Second
 
 // failures keeps the latest send error of each destination until it is asked for. It takes no lock and does
 // not grow: when two failing destinations share a slot, the later error replaces the earlier.
@@ -31,8 +31,8 @@ func (f *failures) keep(key uint64, err error) {
 		f.slots.CompareAndSwap(nil, new(failureSlots))
 	}
 	kept := &failure{key: key, err: err}
-	if !errors.Is(err, syscall.EMSGSIZE) && !errors.Is(err, syscall.ENOBUFS) { // which pass with the packet
-		kept.expires = time.Now().Add(errorLife)
+	if !errors.Is(err, syscall.EMSGSIZE) && !errors.Is(err, syscall.ENOBUFS) { // These concern only that packet.
+		kept.expires = time.Now().Add(errorLifetime)
 	}
 	f.slots.Load().of(key).Store(kept)
 }

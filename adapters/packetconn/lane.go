@@ -14,8 +14,8 @@ const (
 	firstPause, longestPause = time.Millisecond, 32 * time.Millisecond
 )
 
-// lane holds the packets of a peer that blocks, after they have had their turn on the link. It lasts until it
-// is empty.
+// lane is a side queue for a peer whose writes block, with a goroutine of its own. Its packets have already left the
+// discipline. It is removed once it is empty.
 type lane struct {
 	key     laneKey
 	packets []*Packet // under the sender's lock
@@ -34,14 +34,14 @@ func (c *Conn) laneKey(to destination) laneKey {
 	return laneKey{c, to.key}
 }
 
-// holdsUpOthers reports whether a write that blocks could delay anyone else. If not, the packets are better off
+// blocksOthers reports whether a write that blocks could delay anyone else. If not, the packets are better off
 // waiting in the discipline than in a lane.
-func (c *Conn) holdsUpOthers() bool { return !c.link.private || c.udp == nil && c.manyPeers.Load() }
+func (c *Conn) blocksOthers() bool { return !c.link.private || c.udp == nil && c.manyPeers.Load() }
 
 // newLane returns an empty lane for p's peer, or nil if it is not to have one. The lock is held, and the caller
 // starts a goroutine.
 func (s *sender) newLane(p *Packet) *lane {
-	if !p.conn.holdsUpOthers() || len(s.lanes) == maxLanes {
+	if !p.conn.blocksOthers() || len(s.lanes) == maxLanes {
 		return nil
 	}
 	ln := &lane{key: p.conn.laneKey(p.to)}

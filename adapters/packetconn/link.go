@@ -179,11 +179,11 @@ func (l *Link) leave(c *Conn) {
 func (l *Link) release(p *Packet) {
 	c := p.conn
 	l.packets.put(p)
-	c.settle(1)
+	c.finishPending(1)
 }
 
 // Drain refuses writes to all sockets from here on, and waits until the queued packets have been sent, at their
-// pace. It returns ctx.Err() if ctx is done first, and [net.ErrClosed] if packets were given up to a Close.
+// pace. It returns ctx.Err() if ctx is done first, and [net.ErrClosed] if a Close dropped packets.
 func (l *Link) Drain(ctx context.Context) error { return egress.Drain(ctx, l.shaper, l.sender.stopped) }
 
 // Close closes the link and every socket on it, as [Conn.Close] does, and waits for the goroutine that sends. It

@@ -136,7 +136,7 @@ func (s *sender) sendRun() {
 	for c.kind == kernelUDP && n < len(s.rest) && s.rest[n].conn == c {
 		n++
 	}
-	done, busy := s.sendSome(&s.writer, s.rest[:n], c.kind == unixgram && !c.holdsUpOthers())
+	done, busy := s.sendSome(&s.writer, s.rest[:n], c.kind == unixgram && !c.blocksOthers())
 	if busy {
 		s.singles = singlesAfterBlock
 		if s.rest = s.rest[done:]; s.openLane(s.rest[0]) {
@@ -163,7 +163,7 @@ func (s *sender) sendSome(w *batchWriter, run []*Packet, wait bool) (done int, b
 	for _, p := range run[:done] {
 		s.link.packets.put(p)
 	}
-	c.settle(done)
+	c.finishPending(done)
 	return done, busy
 }
 

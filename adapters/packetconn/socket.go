@@ -17,8 +17,8 @@ const (
 	kernelUDP             // writes are batched, and need not block; see udp_linux.go
 )
 
-// unixPatience is the deadline of a write that is not to wait for a Unix peer.
-const unixPatience = time.Millisecond
+// unixWriteTimeout is the deadline of a write that is not to wait for a Unix peer.
+const unixWriteTimeout = time.Millisecond
 
 // errBusy says that a packet was not sent because the socket would have blocked.
 var errBusy = errors.New("packetconn: the socket is busy")
@@ -96,7 +96,7 @@ func (s *socket) sendPlain(p *Packet, oob []byte) (err error) {
 func (s *socket) sendUnix(p *Packet, wait bool) error {
 	s.deadlineMu.Lock()
 	defer s.deadlineMu.Unlock()
-	patience := unixPatience
+	patience := unixWriteTimeout
 	if wait {
 		patience = stallTime
 	}

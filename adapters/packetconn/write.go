@@ -50,7 +50,7 @@ func (c *Conn) write(payload []byte, to destination, addr net.Addr, ctl control,
 	c.pending.Add(int64(count)) // before the check below, so that a Drain cannot miss these packets
 	l := c.link
 	if c.refusing.Load() {
-		c.settle(count)
+		c.finishPending(count)
 		l.refusedClosed.add(count, len(payload))
 		return net.ErrClosed
 	}
@@ -58,7 +58,7 @@ func (c *Conn) write(payload []byte, to destination, addr net.Addr, ctl control,
 		c.notePeer(to.key)
 	}
 	if c.lanes.Load() > 0 && l.sender.laneIsFull(c.laneKey(to)) {
-		c.settle(count)
+		c.finishPending(count)
 		l.refusedFull.add(count, len(payload))
 		return nil
 	}
@@ -72,7 +72,7 @@ func (c *Conn) write(payload []byte, to destination, addr net.Addr, ctl control,
 	ctl.segment = 0
 	meta := c.meta(payload, to, addr, ctl)
 	p := l.packets.get(c, payload, to, ctl, oob)
-	return c.conclude(p, meta, l.shaper.Enqueue(p, meta))
+	return c.handleVerdict(p, meta, l.shaper.Enqueue(p, meta))
 }
 
 // check returns the error for a write that is not to be queued.
@@ -118,7 +118,7 @@ func (c *Conn) enqueueSegments(payload []byte, to destination, addr net.Addr, ct
 			continue
 		}
 		for i, p := range packets[:n] {
-			if failed := c.conclude(p, metas[i], verdicts[i]); failed != nil {
+			if failed := c.handleVerdict(p, metas[i], verdicts[i]); failed != nil {
 				err = failed
 			}
 		}
@@ -150,8 +150,8 @@ func (c *Conn) meta(payload []byte, to destination, addr net.Addr, ctl control) 
 	return meta
 }
 
-// conclude releases a packet that was refused, and returns the write's error.
-func (c *Conn) conclude(p *Packet, meta qdisc.Meta, verdict qdisc.Verdict) error {
+// handleVerdict releases a packet that was refused, and returns the write's error.
+func (c *Conn) handleVerdict(p *Packet, meta qdisc.Meta, verdict qdisc.Verdict) error {
 	if !verdict.Accepted() {
 		c.link.release(p)
 	}

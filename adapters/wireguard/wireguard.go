@@ -177,7 +177,7 @@ func (d *Device) awaitEnd() error {
 // Drain drops the inner device's packets from here on, and waits until Read has returned the queued ones, at
 // their pace. It then waits 100 ms more for WireGuard to send them, so that the WireGuard device can be closed
 // next. Writes go on until Close. It returns ctx.Err() if ctx is done before the queue is empty, and
-// [os.ErrClosed] if packets were given up to a Close.
+// [os.ErrClosed] if a Close dropped packets.
 func (d *Device) Drain(ctx context.Context) error {
 	if err := d.shaper.Drain(ctx); errors.Is(err, shaper.ErrClosed) {
 		return os.ErrClosed
