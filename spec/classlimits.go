@@ -6,6 +6,7 @@ import (
 	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/faba"
 	"github.com/qdisc/qdisc/internal/base/check"
+	"github.com/qdisc/qdisc/sfed"
 )
 
 // A class of a hierarchy whose line has no limit gets an implied one: the hierarchy's, or else one from its own
@@ -60,8 +61,13 @@ func (c *hierarchyConfig) setLimit(f *form, itemSize int64) {
 		needed = (*f.limitBytes-1)/fullPacket + 1
 	}
 	*f.limit = min(limit, max(c.classLimit, needed))
-	if cfg, ok := f.config.(*faba.Config); ok && cfg.MaxFlows == 0 {
-		cfg.MaxFlows = *f.limit // The default is 16 times that for a small limit, and would be most of the memory.
+
+	// These default to 16 flows for each packet of a small limit, which would be most of the memory.
+	switch cfg := f.config.(type) {
+	case *faba.Config:
+		cfg.MaxFlows = cmp.Or(cfg.MaxFlows, *f.limit)
+	case *sfed.Config:
+		cfg.MaxFlows = cmp.Or(cfg.MaxFlows, *f.limit)
 	}
 }
 

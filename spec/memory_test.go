@@ -10,6 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/qdisc/qdisc"
+	"github.com/qdisc/qdisc/hierarchy"
+	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
 func classes(n int) string {
@@ -55,9 +57,12 @@ func TestEstimateIsNearTheMemoryTaken(t *testing.T) {
 }
 
 func TestManyClassesTakeMemoryInProportionToTheSharedLimit(t *testing.T) {
-	one := weigh(t, "faba limit 100000")
-	many := weigh(t, "hierarchy limit 100000"+classes(1000))
-	assert.Less(t, many, 12*one)
+	longtest.SkipUnderRace(t)
+	for _, name := range []string{"faba", "sfed"} {
+		one := weigh(t, name+" limit 100000")
+		many := weigh(t, "hierarchy limit 100000 queue ("+name+")"+classes(1000))
+		assert.Less(t, many, 12*one, name)
+	}
 }
 
 // classOf returns the form of a hierarchy's class 0, without building the rest.
@@ -97,7 +102,6 @@ func TestClassLimits(t *testing.T) {
 }
 
 func TestACappedClassStillBuilds(t *testing.T) {
-	tree := classes(500)
 	for _, name := range []string{"red gentle", "red adaptive", "wred", "rio", "fred", "choke", "sfb"} {
 		levels := []string{"", "min 1", "max 2", "min 3001", "max 3001", "min 5000 max 9000"}
 		if name == "wred" || name == "rio" {
@@ -105,10 +109,12 @@ func TestACappedClassStillBuilds(t *testing.T) {
 		}
 		for _, level := range levels {
 			class := name + " " + level
-			_, err := New[int](class + " limit 100000")
+			_, err := New[int](class + " limit 20000")
 			require.NoError(t, err, class)
-			f := classOf(t, "hierarchy limit 100000 queue ("+class+")"+tree, 8)
-			require.Less(t, *f.limit, 100_000)
+			c := hierarchyConfig{Config: hierarchy.Config{Limit: 20_000}, Queue: class, classLimit: minClassLimit}
+			f, err := c.classForm(0, 8)
+			require.NoError(t, err)
+			require.Less(t, *f.limit, 20_000)
 			_, err = build[int](f, nil)
 			assert.NoError(t, err, class)
 		}
