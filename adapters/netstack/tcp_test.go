@@ -27,7 +27,13 @@ import (
 	"github.com/qdisc/qdisc/internal/testkit/longtest"
 )
 
-var measure = flag.Duration("measure", 2*time.Second, "how long TestTCPUnderFlood measures each case")
+var (
+	measure = flag.Duration("measure", 2*time.Second, "how long TestTCPUnderFlood measures each case")
+
+	// After a burst of losses, gVisor's RACK can leave a connection sending a few packets a second, although the queue
+	// refuses none of them. The share would then measure that, and not the queue.
+	rack = flag.Bool("rack", false, "leave gVisor's RACK loss detection on in TestTCPUnderFlood")
+)
 
 const (
 	linkRate = 20 * qdisc.Mbit
@@ -90,6 +96,9 @@ func tcpShare(
 	d := discipline(slowLink(farLink))
 	near := newStack(t, near4, nearLink, d)
 	defer near.Destroy()
+	if !*rack {
+		require.Nil(t, near.SetTransportProtocolOption(tcp.ProtocolNumber, new(tcpip.TCPRecovery(0))))
+	}
 	if ours, ok := d.(*netstack.QDisc); ok {
 		defer ours.Close()
 	}
