@@ -8,27 +8,36 @@ import (
 
 // FIFO is the storage of a discipline that sends in order of arrival.
 type FIFO[T any] struct {
-	ring ring.Ring[slot[T]]
+	ring ring.Ring[Slot[T]]
 	Accounts[T]
 }
 
-type slot[T any] struct {
+// Slot holds one packet.
+type Slot[T any] struct {
 	item T
-	meta qdisc.Meta
+	Meta qdisc.Meta
+}
+
+// Put fills the slot.
+func (s *Slot[T]) Put(item T, meta qdisc.Meta) { s.item, s.Meta = item, meta }
+
+// Take returns the packet, and leaves nothing for the garbage collector to find.
+func (s *Slot[T]) Take() (item T, meta qdisc.Meta) {
+	item, s.item = s.item, item
+	return item, s.Meta
 }
 
 // Init takes the memory for limits that have been checked.
 func (b *FIFO[T]) Init(limit, limitBytes int) {
-	b.ring = ring.New[slot[T]](limit)
+	b.ring = ring.New[Slot[T]](limit)
 	b.Ledger.Init(limit, limitBytes)
 }
 
 // Push queues a packet that Fits.
 func (b *FIFO[T]) Push(item T, meta qdisc.Meta) qdisc.Verdict {
-	s := b.ring.Push()
-	s.item, s.meta = item, meta
-	b.Enqueue(meta.Size)
+	b.Back().Put(item, meta)
 	b.Frame(meta.Size)
+	b.Enqueue(meta.Size)
 	return qdisc.Queued
 }
 
@@ -38,30 +47,29 @@ func (b *FIFO[T]) Apply(verdict qdisc.Verdict, item T, meta qdisc.Meta) qdisc.Ve
 	if !verdict.Accepted() {
 		return b.Refuse(meta.Size, verdict)
 	}
-	s := b.ring.Push()
-	s.item, s.meta = item, meta
+	s := b.Back()
+	s.Put(item, meta)
 	b.Enqueue(meta.Size)
 	b.Frame(meta.Size)
 	if verdict == qdisc.Marked {
-		s.meta.TOS |= qdisc.CE
+		s.Meta.TOS |= qdisc.CE
 		b.Mark(meta.Size)
 	}
 	return verdict
 }
 
 // Front returns the Meta of the oldest packet of a queue that is not empty.
-func (b *FIFO[T]) Front() qdisc.Meta { return b.ring.At(0).meta }
+func (b *FIFO[T]) Front() qdisc.Meta { return b.ring.At(0).Meta }
 
 // Pop removes the oldest packet for the link.
 func (b *FIFO[T]) Pop() (item T, meta qdisc.Meta, ok bool) {
 	if b.Len() == 0 {
 		return item, meta, false
 	}
-	s := b.ring.Pop()
-	item, s.item = s.item, item
-	meta = s.meta
-	b.Dequeue(meta.Size)
-	b.Unframe(meta.Size)
+	s := b.Next()
+	b.Unframe(s.Meta.Size)
+	b.Dequeue(s.Meta.Size)
+	item, meta = s.Take()
 	return item, meta, true
 }
 
@@ -70,7 +78,7 @@ func (b *FIFO[T]) Shed() (item T, meta qdisc.Meta, ok bool) {
 	if b.Len() == 0 {
 		return item, meta, false
 	}
-	item, meta = b.take()
+	item, meta = b.Next().Take()
 	b.Unframe(meta.Size)
 	b.Evict(meta.Size, qdisc.Shed)
 	return item, meta, true
@@ -78,7 +86,7 @@ func (b *FIFO[T]) Shed() (item T, meta qdisc.Meta, ok bool) {
 
 // DiscardFront evicts the oldest packet of a queue that is not empty.
 func (b *FIFO[T]) DiscardFront(why qdisc.Verdict) {
-	item, meta := b.take()
+	item, meta := b.Next().Take()
 	b.Unframe(meta.Size)
 	b.Discard(item, meta, why)
 }
@@ -86,13 +94,13 @@ func (b *FIFO[T]) DiscardFront(why qdisc.Verdict) {
 // Recount adds up the Cost of every packet held, for audits.
 func (b *FIFO[T]) Recount() (cost int64) {
 	for i := range b.Len() {
-		cost += b.Cost(b.ring.At(i).meta.Size)
+		cost += b.Cost(b.ring.At(i).Meta.Size)
 	}
 	return cost
 }
 
-func (b *FIFO[T]) take() (item T, meta qdisc.Meta) {
-	s := b.ring.Pop()
-	item, s.item = s.item, item
-	return item, s.meta
-}
+// Back adds a slot for a packet that Fits, and leaves the counting to the caller. Unlike Push, it is inlined.
+func (b *FIFO[T]) Back() *Slot[T] { return b.ring.Push() }
+
+// Next removes the slot of the oldest packet of a queue that is not empty, and leaves the counting to the caller.
+func (b *FIFO[T]) Next() *Slot[T] { return b.ring.Pop() }

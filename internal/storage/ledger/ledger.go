@@ -44,6 +44,9 @@ func (l *Ledger) Attach(f qdisc.Framing) (detach func(), err error) { return l.W
 // Len returns the packets held.
 func (l *Ledger) Len() int { return l.packets }
 
+// Accepted returns the packets enqueued so far.
+func (l *Ledger) Accepted() int64 { return int64(l.enqueued.packets.Load()) }
+
 // Bytes returns the bytes held.
 func (l *Ledger) Bytes() int64 { return l.bytes }
 
