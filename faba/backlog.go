@@ -24,9 +24,8 @@ type backlog struct {
 
 	// In tokens:
 	packet float64 // the mean of the packets queued
-	room   float64 // what the buffer holds
 	aim    float64 // the backlog to steer for
-	depth  float64 // the heights of all buckets together
+	sizes
 }
 
 // threshold is a length of the queue, in a form that is quick to compare with.
@@ -58,20 +57,30 @@ func (b *backlog) above(t threshold) bool {
 	return b.queue.Len() > t.packets || b.queue.WireBytes() > t.bytes
 }
 
-// resize sets the lengths for a number of active flows, and for the tokens that Target stands for.
-func (b *backlog) resize(flows int, target float64, express bool) {
+// resize sets the lengths and the sizes for a number of active flows, and for the tokens that Target stands for.
+// With churn, first packets are flooding the link.
+func (b *backlog) resize(flows int, target float64, express, churn bool) {
+	queued := float64(b.queued())
 	if n := b.queue.Len(); n > 0 {
-		b.packet = float64(b.queued()) / float64(n)
+		b.packet = queued / float64(n)
 	}
-	each := 1 / float64(max(flows, 1))
 	unnoticed := 0.0 // a backlog that light flows need not pass, since it adds little to their delay
 	if !math.IsInf(target, 1) {
 		unnoticed = idleShare / 2 * target
 	}
 	target = fastfloat.Max(target, 2*b.packet) // a slow link needs two packets to stay busy
 	b.room = b.queue.Room() * float64(b.scale)
-	b.aim = fastfloat.Min(aimShare*b.room*(1+each), target)
-	b.depth = fastfloat.Min(depthBuffers*b.room, depthTargets*target)
+	usual, each := aimShare*b.room, 1/float64(max(flows, 1))
+	if b.aim = fastfloat.Min(usual*(1+each), target); churn { // it keeps the link busy, and a backlog only slows TCP
+		b.aim = fastfloat.Min(usual/2, target)
+	}
+	b.depth = depthAims * fastfloat.Min(usual, target)
+
+	// As the queue grows, flows may save less and new ones get less credit, since many could spend it at once.
+	b.savings = fastfloat.Max(fastfloat.Min(b.aim+burstShare*b.depth, crowdedShare*b.room)-queued, 0)
+	b.credit = fastfloat.Min(fastfloat.Max(b.aim, usual)/(queued+1), 1)
+	b.credit *= b.credit
+
 	b.idle = b.threshold(idleShare*b.aim, idleShare*aimShare)
 	if b.short = b.idle; express && unnoticed < idleShare*b.aim {
 		b.short = b.threshold(unnoticed, idleShare*aimShare)
@@ -87,11 +96,17 @@ func (b *backlog) cost(size int) int64 {
 	if b.framed {
 		return b.framedCost(size)
 	}
-	return max(int64(size)*b.perByte, b.least)
+	return b.plainCost(size)
 }
+
+// plainCost is cost for a link without a Framing.
+func (b *backlog) plainCost(size int) int64 { return max(int64(size)*b.perByte, b.least) }
 
 //go:noinline
 func (b *backlog) framedCost(size int) int64 { return b.queue.Cost(size) * b.scale }
+
+// packets returns how many packets of the mean size some tokens are worth.
+func (b *backlog) packets(tokens int64) int64 { return int64(float64(tokens) / b.packet) }
 
 // queued returns the tokens that ride on queued packets.
 func (b *backlog) queued() int64 { return b.queue.Load() * b.scale }

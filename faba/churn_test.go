@@ -51,14 +51,47 @@ func TestLastingFlowsBesideShortLivedOnes(t *testing.T) {
 	})
 }
 
-func TestLightFlowThatJoinsDuringChurnIsSoonSafe(t *testing.T) {
+// These flows outlast the usual probation, so the queue has to learn from the first of them that end.
+func TestLastingFlowsBesideManyShortLivedOnesAtOnce(t *testing.T) {
+	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
+		for flows, packets := range map[int]uint64{100: 100, 32: 500} {
+			b := newBench(t, cfg)
+			sources := append([]conformance.Source{source(1, 0, 0.1), source(2, 0, 5), source(3, 0, 5)}, shortLived(20, flows, packets)...)
+			b.link.Carry(b, 20*time.Second, sources...)
+			got := b.link.Carry(b, 12*time.Second, sources...)
+			assert.Less(t, got[0].Loss(), 0.01, "%d flows", flows)
+			assert.Greater(t, got[0].Goodput+got[1].Goodput+got[2].Goodput, linkRate*4/10, "%d flows", flows)
+		}
+	})
+}
+
+// A crowd of established clients has many buckets that are full. Their overflow must reach the flows that need it.
+func TestLightFlowBesideReturningCrowdAndChurn(t *testing.T) {
+	longtest.SkipUnderRace(t)
+	for _, cfg := range []faba.Config{faba.ForPackets(), {LimitBytes: 1 << 20, Target: 5 * time.Millisecond}} {
+		b := newBench(t, cfg)
+		sources := append([]conformance.Source{source(1, 0, 0.3), source(2, 0, 5)}, shortLived(20, 8, 200)...)
+		for client := range uint64(600) {
+			s := source(100+client, 0, 0.003+float64(client)/1e6)
+			s.Meta.Size = 64
+			sources = append(sources, s)
+		}
+		for i := range 10 {
+			sources[i].Meta.Size = 1500
+		}
+		b.link.Carry(b, 5*time.Second, sources...)
+		assert.Less(t, b.link.Carry(b, 5*time.Second, sources...)[0].Loss(), 0.01)
+	}
+}
+
+func TestLightFlowThatJoinsDuringChurnIsSafeAtOnce(t *testing.T) {
 	longtest.SkipUnderRace(t)
 	forUsualConfigs(t, func(t *testing.T, cfg faba.Config) {
-		for _, packets := range []uint64{1, 3, 100} {
+		for _, packets := range []uint64{1, 3, 20, 100} {
 			b, sources := newBench(t, cfg), append(shortLived(20, 1, packets), source(1, 0, 10))
 			b.link.Carry(b, 5*time.Second, sources...)
 			sources = append(sources, source(2, 0, 0.1))
-			b.link.Carry(b, time.Second, sources...)
+			b.link.Carry(b, 100*time.Millisecond, sources...) // its first packets
 			assert.Zero(t, b.link.Carry(b, 3*time.Second, sources...)[2].Loss(), "flows of %d packets", packets)
 		}
 	})

@@ -1,50 +1,6 @@
 package faba
 
-// group is a set of buckets that are refilled together, by weight, in constant time. A refill touches none of
-// them: it raises the group's level, and each bucket knows the level at which it is full.
-type group struct {
-	level   int64 // the tokens handed to each unit of weight so far; it may wrap
-	spare   int64 // tokens that overflowed a bucket or were left by rounding, for the next refill
-	lack    int64 // what the buckets lack together, less the spare tokens
-	weights int64 // of the active buckets
-	count   int64 // of the active buckets
-
-	height  int64 // of a bucket of weight 1
-	savings int64 // what any bucket may hold, if it has saved that much from its overflow
-
-	// excess is what younger flows have lately offered beyond the most that a crowd may have. If it keeps
-	// growing, they are a flood.
-	excess int64
-}
-
-// take takes tokens from one of the group's buckets. What rounding takes in excess becomes spare.
-func (g *group) take(b *bucket, weight, tokens int64) {
-	g.lack += tokens
-	if weight > 1 {
-		fall := (tokens + weight - 1) / weight
-		g.spare += fall*weight - tokens
-		tokens = fall
-	}
-	b.fullAt += tokens
-}
-
-// collect takes the spare tokens out of the group.
-func (g *group) collect() (tokens int64) {
-	tokens, g.spare = g.spare, 0
-	g.lack += tokens
-	return tokens
-}
-
-// fill hands tokens to the group's buckets.
-func (g *group) fill(tokens int64) {
-	g.lack -= tokens
-	g.spare += tokens
-	if g.weights > 0 && g.spare >= g.weights {
-		rise := int64(uint64(g.spare) / uint64(g.weights))
-		g.level += rise
-		g.spare -= rise * g.weights
-	}
-}
+import "github.com/qdisc/qdisc/internal/base/fastfloat"
 
 // class is a node of the weight tree, or without one the root. A leaf shares its tokens among three ages of
 // traffic: established flows, new flows, and the first packets of unknown flows. Any other class has only the
@@ -105,18 +61,27 @@ func (c *class) refill(tokens, carried int64) {
 	old.fill(tokens)
 }
 
-// size sets the heights of the class's buckets, which add up to depth, given its part of the buffer and what
-// an established bucket may save.
-func (c *class) size(depth, room, savings float64) {
+// sizes is what the heights of the buckets are worked out from, in tokens.
+type sizes struct {
+	depth   float64 // the heights of all buckets together
+	room    float64 // what the buffer holds
+	savings float64 // what a light flow may save up
+	credit  float64 // the part of its height that a new flow gets at once, from 0 to 1
+}
+
+// size sets the heights of the buckets of a class that has some share of the link.
+func (c *class) size(all sizes, share float64) {
 	young, old := &c.groups[fresh], &c.groups[established]
-	c.burst, old.savings = int64(burstShare*depth), int64(savings)
-	c.flood = int64(min(depth, room))
-	young.height = 1 + int64(depth/float64(max(young.weights+old.weights, 1)))
-	old.height = young.height
+	depth, room := share*all.depth, share*all.room
+	c.burst, old.savings = int64(burstShare*depth), int64(share*all.savings)
+	c.flood = int64(fastfloat.Min(depth, room))
+
+	each := depth / float64(max(young.weights+old.weights, 1))
+	young.height, old.height = 1+int64(all.credit*each), 1+int64(each)
 	if young.weights > old.weights { // established flows keep half of the depth, as they do of the tokens
 		old.height = 1 + int64(depth/float64(max(2*old.weights, 1)))
 	}
-	if young.count > crowdFlows && c.flooded(old) { // a flood of new flows would take a bucketful for each
-		young.height = 1 + young.height/young.count*crowdFlows
+	if c.flooded(old) { // each flow of the flood would fill the buffer
+		young.height = min(young.height, 1+int64(aimShare*room))
 	}
 }

@@ -3,6 +3,7 @@ package faba
 import (
 	"fmt"
 
+	"github.com/qdisc/qdisc"
 	"github.com/qdisc/qdisc/internal/algorithm/tree"
 )
 
@@ -14,6 +15,12 @@ func (q *Queue[T]) Audit() error {
 	return q.policer.audit()
 }
 
+// EnqueueSlowly is Enqueue without the shortcuts.
+func (q *Queue[T]) EnqueueSlowly(item T, meta qdisc.Meta) qdisc.Verdict { return q.enqueue(item, meta) }
+
+// DequeueSlowly is Dequeue without the shortcuts.
+func (q *Queue[T]) DequeueSlowly() (T, qdisc.Meta, bool) { return q.dequeue() }
+
 // audit recounts every bucket, and checks that each group lacks exactly what its buckets or classes do.
 func (s *buckets) audit() error {
 	recount := map[*group]group{}
@@ -23,8 +30,8 @@ func (s *buckets) audit() error {
 	}
 	for age, list := range s.active.lists {
 		for i := range list.len {
-			slot := int(*s.active.at(uint8(age), i))
-			if s.slots[slot].state&active == 0 {
+			slot := int(*s.active.at(status(age), i))
+			if !s.slots[slot].is(active) {
 				return fmt.Errorf("slot %d is listed, but not active", slot)
 			}
 			g, weight := s.place(slot)

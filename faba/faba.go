@@ -11,13 +11,13 @@ import (
 
 // Queue is a FABA [qdisc.Discipline].
 type Queue[T any] struct {
-	simple     bool // the default algorithm, without weights or a tree
 	classifier classifier
 	published  tokens.FABA // in use if its Pool is set
 	policer    policer     // in use otherwise
 
 	buf   buffer.FIFO[T] // with Express, only its accounts are in use,
 	lanes *lanes[T]      // and the packets are here
+	large bool           // there are lanes and a largeTable
 }
 
 // Instantiating the queue here also lets the compiler inline its helpers in the packages that use it.
@@ -43,83 +43,11 @@ func New[T any](cfg Config) (*Queue[T], error) {
 		return q, nil
 	}
 	q.policer.init(&q.buf.Ledger, &cfg, maxFlows, &q.classifier, source)
-	q.simple = q.classifier.plain()
 	if cfg.Express {
 		q.lanes = newLanes[T](limit, q.policer.homes(), q.policer.cost(fullPacket))
-		q.policer.lists = q.lanes.lists
+		q.large = maxFlows > largeTable
 	}
 	return q, nil
-}
-
-// Enqueue offers an item. If the verdict is not accepted, the item stays the caller's.
-func (q *Queue[T]) Enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
-	var (
-		verdict qdisc.Verdict
-		load    int64
-		home    int
-	)
-	if q.simple && ledger.ValidSize(meta.Size) && q.buf.Fits(meta.Size) {
-		verdict, load, home = q.policer.admit(meta.Flow, meta.Size, meta.TOS)
-	} else {
-		verdict, load, home = q.judge(meta)
-	}
-	switch {
-	case !verdict.Accepted():
-		return q.buf.Refuse(meta.Size, verdict)
-	case q.lanes != nil:
-		q.lanes.push(&q.buf.Ledger, item, meta, verdict, home, load)
-		return verdict
-	case verdict == qdisc.Queued:
-		return q.buf.Push(item, meta)
-	default:
-		return q.buf.Apply(verdict, item, meta)
-	}
-}
-
-// judge decides on any packet. For the default algorithm it also returns its flow's load and home.
-func (q *Queue[T]) judge(meta qdisc.Meta) (verdict qdisc.Verdict, load int64, home int) {
-	if !ledger.ValidSize(meta.Size) {
-		return qdisc.BadSize, 0, 0
-	}
-	flow, known := q.classifier.classify(meta)
-	switch {
-	case !known:
-		verdict = qdisc.BadClass
-	case !q.buf.Fits(meta.Size):
-		verdict = qdisc.Full
-	case q.published.Pool != nil:
-		verdict = q.published.Arrive(flow, meta)
-	default:
-		at := q.policer.locate(flow.Key)
-		home = at.home
-		verdict, load = q.policer.arrive(at, q.policer.find(at), member{flow.Leaf, flow.Weight}, q.policer.cost(meta.Size), meta.TOS)
-	}
-	return verdict, load, home
-}
-
-// Dequeue removes the next item for sending: the oldest, or with Express perhaps a lighter flow's. It fails only
-// if the queue is empty.
-func (q *Queue[T]) Dequeue() (item T, meta qdisc.Meta, ok bool) {
-	p := &q.policer
-	switch {
-	case q.buf.Len() == 0:
-		return item, meta, false
-	case q.published.Pool != nil:
-		item, meta, _ = q.buf.Pop()
-		q.published.Depart(meta.Size)
-		return item, meta, true
-	case q.lanes != nil:
-		if p.large {
-			q.lanes.prefetch()
-		}
-		item, meta = q.lanes.pop(&q.buf.Ledger)
-	default:
-		item, meta, _ = q.buf.Pop()
-	}
-	if p.depart(p.cost(meta.Size)) {
-		p.refill()
-	}
-	return item, meta, true
 }
 
 // Drop gives up the oldest item, or with Express the oldest of the heaviest flows'. It counts as evicted. Drop
@@ -131,18 +59,81 @@ func (q *Queue[T]) Drop() (item T, meta qdisc.Meta, ok bool) {
 	case q.lanes == nil:
 		item, meta, _ = q.buf.Shed()
 	default:
-		item, meta = q.lanes.shed(&q.buf.Ledger)
+		item, meta = q.lanes.shed().Take()
+		q.buf.Unframe(meta.Size)
+		q.buf.Evict(meta.Size, qdisc.Shed)
 	}
+	q.depart(meta.Size, false)
+	return item, meta, true
+}
+
+// enqueue is Enqueue without the shortcuts.
+func (q *Queue[T]) enqueue(item T, meta qdisc.Meta) qdisc.Verdict {
+	if !ledger.ValidSize(meta.Size) {
+		return q.buf.Refuse(meta.Size, qdisc.BadSize)
+	}
+	flow, known := q.classifier.classify(meta)
+	switch {
+	case !known:
+		return q.buf.Refuse(meta.Size, qdisc.BadClass)
+	case !q.buf.Fits(meta.Size):
+		return q.buf.Refuse(meta.Size, qdisc.Full)
+	case q.published.Pool != nil:
+		return q.buf.Apply(q.published.Arrive(flow, meta), item, meta)
+	}
+	at := q.policer.locate(flow.Key)
+	return q.police(item, meta, at, q.policer.find(at), member{flow.Leaf, flow.Weight})
+}
+
+// police has the default algorithm judge a packet that fits, and carries out the verdict.
+func (q *Queue[T]) police(item T, meta qdisc.Meta, at address, slot int, m member) qdisc.Verdict {
+	verdict, load := q.policer.admit(at, slot, m, q.policer.cost(meta.Size), meta.TOS)
+	if q.lanes == nil || !verdict.Accepted() {
+		return q.buf.Apply(verdict, item, meta)
+	}
+	if verdict == qdisc.Marked {
+		meta.TOS |= qdisc.CE
+	}
+	q.buf.Frame(meta.Size)
+	q.lanes.add(at.home, item, meta)
+	q.lanes.issue(at.home, load)
+	if q.buf.Enqueue(meta.Size); verdict == qdisc.Marked {
+		q.buf.Mark(meta.Size)
+	}
+	return verdict
+}
+
+// dequeue is Dequeue without the shortcuts.
+func (q *Queue[T]) dequeue() (item T, meta qdisc.Meta, ok bool) {
+	switch {
+	case q.buf.Len() == 0:
+		return item, meta, false
+	case q.lanes == nil:
+		item, meta, _ = q.buf.Pop()
+	default:
+		s := q.lanes.pop()
+		item, meta = s.Take()
+		q.buf.Unframe(meta.Size)
+		q.buf.Dequeue(meta.Size)
+	}
+	q.depart(meta.Size, true)
+	return item, meta, true
+}
+
+// depart takes back the tokens of a packet that has left, for the link or not.
+func (q *Queue[T]) depart(size int, sent bool) {
 	if q.published.Pool != nil {
-		q.published.Depart(meta.Size)
-		return item, meta, true
+		q.published.Depart(size)
+		return
 	}
 	p := &q.policer
-	cost := p.cost(meta.Size)
-	if p.shed += cost; p.depart(cost) {
+	cost := p.cost(size)
+	if !sent {
+		p.shed += cost
+	}
+	if p.due -= cost; p.due <= 0 || q.buf.Len() == 0 {
 		p.refill()
 	}
-	return item, meta, true
 }
 
 // OnEvict is part of [qdisc.Discipline]. FABA never evicts, so f is never called.
@@ -152,6 +143,7 @@ func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) {
 func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) {
 	if detach, err = q.buf.Attach(f); err == nil {
 		q.policer.framed = q.buf.Framing() != qdisc.Framing{}
+		q.policer.usual = threshold{} // until the next refill
 	}
 	return detach, err
 }

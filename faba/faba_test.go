@@ -51,8 +51,8 @@ func TestMarksGoOnUntilTheBucketRecovers(t *testing.T) {
 	b := newBench(t, faba.Config{Limit: 200, ECN: true})
 	rival, fast, slow := source(1, 0, 20), source(2, 0, 6), source(2, 0, 4)
 	fast.Meta.TOS, slow.Meta.TOS = qdisc.ECT0, qdisc.ECT0
-	b.settle(rival)
-	for marked := uint64(0); marked < 200; {
+	b.settle(rival, slow)
+	for marked := uint64(0); marked < 100; {
 		got := b.link.Carry(b, 20*time.Millisecond, rival, fast)[1]
 		require.Zero(t, got.Dropped, "after %d marks", marked)
 		marked += got.Marked.Packets

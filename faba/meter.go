@@ -48,7 +48,7 @@ func (m *meter) record(sent, queued int64, packets int) bool {
 	}
 	now := m.clock.Now()
 	if timing = timing && m.sent > 0; timing {
-		const memory = burstShare * depthTargets // in targets
+		const memory = burstShare * depthAims // in targets
 		m.moved, m.took = m.moved+float64(m.sent), m.took+float64(max(now-m.start, 1))
 		keep := min(memory*float64(m.target)/m.took, 1)
 		m.moved, m.took = keep*m.moved, keep*m.took

@@ -11,7 +11,7 @@ import (
 const refillPackets = 32
 
 // policer is the default algorithm: deep buckets, refilled evenly at a pace that the backlog steers. This file
-// has what happens when packets leave, and admit.go what happens when they arrive.
+// has what happens when packets leave, and admit.go and draw.go what happens when they arrive.
 //
 // The tokens that the buckets lack are either queued or withheld. So withholding lowers all buckets alike,
 // and deep buckets need not mean a long queue. A packet that is accepted without drawing on a bucket rides on
@@ -21,14 +21,15 @@ type policer struct {
 	buckets
 	root *class
 
-	calm    bool    // no tokens are withheld, and while the queue stays short no packet takes any
-	savings float64 // the tokens that a light flow may save up
+	calm bool // no tokens are withheld, and while the queue stays short no packet takes any
+
+	// Up to this length Enqueue and Dequeue may take their shortcuts. It is zero with weights, a tree, a Profile or a
+	// Framing.
+	usual threshold
+	plain bool // there are no weights, tree or Profile
 
 	// A refill is due when a lot of tokens has come back. Those of packets that were shed count too.
 	lot, due, shed int64
-
-	large bool   // see largeTable
-	lists []list // those of the lanes, if there are any, to prefetch
 
 	express, ecn bool
 	profile      func(fill float64) float64
@@ -40,18 +41,15 @@ func (p *policer) init(queue *ledger.Ledger, cfg *Config, maxFlows int, k *class
 	p.express, p.ecn, p.profile, p.random = cfg.Express, cfg.ECN, cfg.Profile, source
 	p.backlog = newBacklog(queue)
 	p.buckets = newBuckets(maxFlows, k, p.random.Mixer())
-	p.large = maxFlows > largeTable
+	p.plain = k.plain() && cfg.Profile == nil
 	p.root, p.calm = &p.classes.nodes[tree.Root], true
 	p.meter = newMeter(cfg.Target, cfg.Clock)
-	p.retune(0)
+	p.retune()
 	p.due = p.lot
 }
 
-// depart takes back the tokens of a packet that has left the queue, and reports whether a refill is due.
-func (p *policer) depart(cost int64) bool {
-	p.due -= cost
-	return p.due <= 0 || p.queue.Len() == 0
-}
+// now returns the time by which the age of a flow is told: the number of packets accepted so far.
+func (p *policer) now() int64 { return p.queue.Accepted() }
 
 // refill hands out the tokens that have come back: fewer while the backlog is above the aim, and more while it
 // is below.
@@ -68,29 +66,31 @@ func (p *policer) refill() {
 			amount += lacking / releaseParts
 		}
 		var slack int64
-		if p.above(p.short) {
+		busy := p.above(p.short)
+		if busy {
+			// Full buckets that stay active hide their overflow from the others, so it must be small beside the lack.
+			old := &p.root.groups[established]
+			slack = int64(fastfloat.Min(p.packet, float64(old.lack)/float64(p.active.lists[established].len+1)))
 			lacking -= queued // the tokens of queued packets have not come back yet
-			slack = int64(p.packet)
 		}
-		p.classes.refill(max(min(amount, lacking), 0), returned, min(1+int(float64(returned)/p.packet), refillPackets))
-		p.sweep(fresh, 0)
-		p.sweep(established, slack)
+		p.classes.refill(max(min(amount, lacking), 0), returned, min(1+int(p.packets(returned)), refillPackets))
+		p.sweep(fresh, 0, p.now())
+		p.sweep(established, slack, p.now())
 		p.queue.SetFlows(p.active.len())
-		p.calm, retimed = slack == 0 && p.root.lack() <= queued, true
+		p.calm, retimed = !busy && p.root.lack() <= queued, true
 	}
 	if retimed {
-		p.retune(queued)
+		p.retune()
 	}
 	p.due, p.shed = p.lot, 0
 }
 
 // retune works out all that depends on the link's speed, the backlog and the number of flows.
-func (p *policer) retune(queued int64) {
-	p.resize(p.active.len(), p.meter.backlog, p.express)
-	p.probation.resize(p.depth / p.packet)
+func (p *policer) retune() {
+	p.resize(p.active.len(), p.meter.backlog, p.express, p.root.flooded(&p.root.groups[fresh]))
+	p.root.size(p.sizes, 1)
 	p.lot = int64(fastfloat.Min(idleShare*p.aim, refillPackets*p.packet))
-
-	// Savings shrink as the queue grows, since many flows could spend theirs at once.
-	p.savings = fastfloat.Max(fastfloat.Min(p.aim+burstShare*p.depth, crowdedShare*p.room)-float64(queued), 0)
-	p.root.size(p.depth, p.room, p.savings)
+	if p.usual = p.long; !p.plain || p.framed {
+		p.usual = threshold{}
+	}
 }

@@ -1,30 +1,19 @@
 package faba
 
-import (
-	"math/bits"
+import "github.com/qdisc/qdisc/internal/base/prefetch"
 
-	"github.com/qdisc/qdisc/internal/base/prefetch"
-)
-
-// largeTable is the MaxFlows above which a queue's time goes mostly to cache misses. The functions here let them
-// overlap, and change no decision.
+// largeTable is the MaxFlows above which the time of a queue with Express goes mostly to cache misses. The functions
+// here let them overlap, and change no decision.
 const largeTable = 16 << 10
 
-// prefetch loads the first slots of an arriving flow's window, and its list.
-func (p *policer) prefetch(at address) {
-	prefetch.Range(&p.slots[at.home], 0, 96)
-	if p.express {
-		prefetch.Range(&p.lists[at.home], 0, 1)
-	}
-}
+// prefetchList loads the list of an arriving flow, while its bucket is looked up.
+func (l *lanes[T]) prefetchList(index int) { prefetch.Range(&l.lists[index], 0, 1) }
 
-// prefetch loads the list of a ticket that is some turns away, and the packet of a nearer one. Past the last
+// prefetchNext loads the list of a ticket that is some turns away, and the packet of a nearer one. Past the last
 // ticket it finds old ones, which does no harm.
-func (l *lanes[T]) prefetch() {
+func (l *lanes[T]) prefetchNext() {
 	const near, far = 4, 8
-	lane := &l.lanes[bits.TrailingZeros(l.waiting)]
-	if ahead := lane.tickets[lane.head:]; len(ahead) > far {
-		prefetch.Range(&l.lists[ahead[far]], 0, 1)
-		prefetch.Range(&l.packets[l.lists[ahead[near]].head], 0, 40)
-	}
+	ring := &l.rings[l.first()&7]
+	l.prefetchList(int(l.slots[ring.first+(ring.head+far)&l.mask]))
+	prefetch.Range(&l.packets[l.lists[l.slots[ring.first+(ring.head+near)&l.mask]].head], 0, 40)
 }

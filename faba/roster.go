@@ -15,14 +15,14 @@ func newRoster(slots int) roster {
 
 func (r *roster) len() int { return r.lists[fresh].len + r.lists[established].len }
 
-func (r *roster) at(age uint8, i int) *int32 {
+func (r *roster) at(age status, i int) *int32 {
 	if age == fresh {
 		i = len(r.slots) - 1 - i
 	}
 	return &r.slots[i]
 }
 
-func (r *roster) add(age uint8, slot int) {
+func (r *roster) add(age status, slot int) {
 	list := &r.lists[age]
 	*r.at(age, list.len), r.place[slot] = int32(slot), int32(list.len)
 	list.len++
@@ -30,7 +30,7 @@ func (r *roster) add(age uint8, slot int) {
 }
 
 // remove takes a slot out of its list. The last one takes its place.
-func (r *roster) remove(age uint8, slot int) {
+func (r *roster) remove(age status, slot int) {
 	r.lists[age].len--
 	last := *r.at(age, r.lists[age].len)
 	*r.at(age, int(r.place[slot])), r.place[last] = last, r.place[slot]
@@ -38,7 +38,7 @@ func (r *roster) remove(age uint8, slot int) {
 
 // next moves the cursor of a list that is not empty, and returns the slot there. It goes backwards, so that
 // removing that slot makes it miss no other.
-func (r *roster) next(age uint8) int {
+func (r *roster) next(age status) int {
 	list := &r.lists[age]
 	if list.cursor--; uint(list.cursor) >= uint(list.len) {
 		list.cursor = list.len - 1

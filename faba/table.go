@@ -12,8 +12,9 @@ const window = 8
 // table remembers recent flows, in two slots for each of MaxFlows. Nothing is ever removed from it: an unknown
 // flow takes the slot of the one that will be missed least.
 type table struct {
-	slots []bucket
-	mixer random.Mixer
+	slots     []bucket
+	histories []history // by slot
+	mixer     random.Mixer
 }
 
 // address is where a flow is kept. It is a hash under a secret seed, so no sender can aim at another's.
@@ -23,7 +24,8 @@ type address struct {
 }
 
 func newTable(maxFlows int, mixer random.Mixer) table {
-	return table{make([]bucket, max(2*maxFlows, window)), mixer}
+	slots := max(2*maxFlows, window)
+	return table{make([]bucket, slots), make([]history, slots), mixer}
 }
 
 // homes returns the number of slots at which a window can begin.
@@ -45,25 +47,22 @@ func (t *table) find(at address) int {
 	return -1
 }
 
-// idlest returns the slot that an unknown flow should take: the first of its window that is empty or has long
-// been idle, or else the one that is used least. It returns -1 if all are established and active.
-func (t *table) idlest(home int, now, probation uint32) int {
+// idlest returns the slot that an unknown flow should take: the first of its window that is empty or whose flow sent
+// one packet long ago, or else the one that is used least. It returns -1 if all are established and active.
+func (t *table) idlest(home int, now int64) int {
 	idlest, longest := -1, int64(-1)
-	for i := home; i < home+window; i++ {
-		b := &t.slots[i]
-		idle := int64(now - b.stamp)
-		if b.state == fresh && b.offered <= lightSpacing && idle > 2*minProbation { // one packet, and then no more
-			return i
+	slots, histories := (*[window]bucket)(t.slots[home:]), (*[window]history)(t.histories[home:])
+	for i := range slots {
+		b, h := &slots[i], &histories[i]
+		idle := h.since(now)
+		if b.tag == 0 || h.packets == 1 && idle > 2*minProbation {
+			return home + i
 		}
-		if b.state&established == 0 {
-			// Take the mean gap between its packets, many times over, so that churn replaces churn.
-			idle = idle * lightSpacing * lightSpacing >> bits.Len16(b.offered/2)
+		if !b.is(established) { // take its mean gap between packets, many times over, so that churn replaces churn
+			idle = idle << 9 >> (bits.Len8(h.packets) & 15)
 		}
-		switch {
-		case b.tag == 0, b.state&active == 0 && idle > lightSpacing*int64(probation):
-			return i
-		case b.state != established|active && idle > longest:
-			idlest, longest = i, idle
+		if !b.is(established|active) && idle > longest {
+			idlest, longest = home+i, idle
 		}
 	}
 	return idlest

@@ -10,19 +10,19 @@ const (
 	releaseParts = 24      // each time the queue runs empty, buckets get one part in this many of what they lack
 
 	// The buckets.
-	depthBuffers = 8       // the heights of all buckets add up to this many buffers,
-	depthTargets = 32      // or to this many times the backlog that Target stands for, if that is less
-	burstShare   = 1.0 / 4 // of that sum: the longest burst of a light flow, of first packets, or of a lone flood
-	saveParts    = 8       // a bucket grows toward that burst by one part in this many of its overflow
+	depthAims  = 32      // the heights of all buckets add up to this many times the aim
+	burstShare = 1.0 / 4 // of that sum: the longest burst of a light flow, of first packets, or of a lone flood
+	saveParts  = 8       // a bucket grows toward that burst by one part in this many of the refills that it misses
+	warnParts  = 8       // a flow gets one early drop when its bucket sinks below one part in this many
 
-	// A flow gets one early drop when its bucket sinks below warnFill. With ECN it gets one mark at twice that,
-	// and more while it sinks on below warnFill. The next dip begins at rearm times the first signal's fill.
-	warnFill = 1.0 / 8
-	rearm    = 2
+	// The probation of new flows, in packets that the queue accepts.
+	minProbation  = 1024 // a flow is new for at least so many,
+	debtProbation = 4    // and so many more for each packet that its bucket lacks
+	floodOverrun  = 64   // a flow that ends with a higher overrun was a flood, and extends the probation of others
+	extensionFade = 8    // that extension shrinks by one in so many packets
+	waitPerBucket = 8    // in a flood of new flows, each waits so many for a bucket, for each that is in use
 
-	// New flows.
-	minProbation = 1024    // a flow is new while the queue accepts at least this many packets,
-	lightSpacing = 16      // and this many more for each of its own
-	crowdShare   = 7.0 / 8 // of the link: new flows that offer more are a flood, and are held to half
-	crowdFlows   = 12      // otherwise they may together take as much as this many established flows
+	// The share of new flows.
+	crowdShare = 7.0 / 8 // of the link: new flows that offer more are a flood, and are held to half
+	crowdFlows = 12      // otherwise they may together take as much as this many established flows
 )
