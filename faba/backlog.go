@@ -71,7 +71,8 @@ func (b *backlog) resize(flows int, target float64, express, churn bool) {
 	target = fastfloat.Max(target, 2*b.packet) // a slow link needs two packets to stay busy
 	b.room = b.queue.Room() * float64(b.scale)
 	usual, each := aimShare*b.room, 1/float64(max(flows, 1))
-	if b.aim = fastfloat.Min(usual*(1+each), target); churn { // it keeps the link busy, and a backlog only slows TCP
+	b.aim = fastfloat.Min(usual*(1+each), target)
+	if churn { // such a flood keeps the link busy, and a backlog would only slow TCP down
 		b.aim = fastfloat.Min(usual/2, target)
 	}
 	b.depth = depthAims * fastfloat.Min(usual, target)

@@ -46,9 +46,9 @@ func (s *buckets) lack(slot int) int64 {
 	return (s.slots[slot].fullAt - g.level) * weight
 }
 
-// add gives an unknown flow a slot, unless that would evict an active bucket and evict is false.
-// Among established flows with active buckets it evicts the fullest, so that churn does not wipe a
-// flooder's record. What an evicted bucket lacked is then lacking from the bucket of the first packets.
+// add gives an unknown flow a slot, unless that would evict an active bucket and evict is false. Among
+// established flows with active buckets it evicts the fullest, so that churn does not wipe a flooder's record. What an
+// evicted bucket lacked is then lacking from the bucket of the first packets.
 func (s *buckets) add(at address, m member, now int64, evict bool) {
 	slot := s.idlest(at.home, now)
 	if !evict && (slot < 0 || s.slots[slot].is(active)) {

@@ -3,8 +3,8 @@ package faba
 import "github.com/qdisc/qdisc/internal/base/fastfloat"
 
 // class is a node of the weight tree, or without one the root. A leaf shares its tokens among three ages of
-// traffic: established flows, new flows, and the first packets of unknown flows. Any other class has only the
-// established group, which holds its children.
+// traffic: established flows, new flows, and the first packets of flows that have no bucket yet. Any other class
+// has only the established group, which holds its children.
 type class struct {
 	groups [2]group // by age: fresh or established
 

@@ -12,7 +12,7 @@ import (
 // Config sets up a [Queue]. The zero value shares a queue of 1,000 packets equally among flows.
 type Config struct {
 	// Limit is the most packets held, up to qdisc.MaxLimit. The default is 1,000. Under overload the queue
-	// is 25 to 50% full, unless Target keeps it shorter.
+	// is 25 to 50% full, unless Target keeps it shorter, or an eighth full in a flood of very short flows.
 	Limit int
 
 	// LimitBytes, if set, is also the most bytes held, up to 1 TiB. Flows then get equal bytes, and not

@@ -142,8 +142,7 @@ func (q *Queue[T]) OnEvict(f func(item T, meta qdisc.Meta, why qdisc.Verdict)) {
 // Attach tells the queue which link it feeds: see [qdisc.Attacher]. A shaper calls it.
 func (q *Queue[T]) Attach(f qdisc.Framing) (detach func(), err error) {
 	if detach, err = q.buf.Attach(f); err == nil {
-		q.policer.framed = q.buf.Framing() != qdisc.Framing{}
-		q.policer.usual = threshold{} // until the next refill
+		q.policer.setFramed(q.buf.Framing() != qdisc.Framing{})
 	}
 	return detach, err
 }

@@ -90,7 +90,13 @@ func (p *policer) retune() {
 	p.resize(p.active.len(), p.meter.backlog, p.express, p.root.flooded(&p.root.groups[fresh]))
 	p.root.size(p.sizes, 1)
 	p.lot = int64(fastfloat.Min(idleShare*p.aim, refillPackets*p.packet))
-	if p.usual = p.long; !p.plain || p.framed {
+	p.setFramed(p.framed)
+}
+
+// setFramed notes whether the link has a Framing, and sets usual.
+func (p *policer) setFramed(framed bool) {
+	p.framed = framed
+	if p.usual = p.long; !p.plain || framed {
 		p.usual = threshold{}
 	}
 }
