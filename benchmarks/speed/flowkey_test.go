@@ -26,10 +26,13 @@ func parse(b *testing.B, header []byte, headerSize int) {
 		copy(packets[i][:], header)
 		binary.BigEndian.PutUint16(packets[i][headerSize:], uint16(i))
 	}
-	b.ReportAllocs()
-	for i := uint(0); b.Loop(); i++ {
-		if _, err := h.Parse(packets[i%128][:]); err != nil {
-			b.Fatal(err)
+	var next uint
+	pair(b, scenario{flows: 100}, new(int), func() {
+		for range batch {
+			if _, err := h.Parse(packets[next%128][:]); err != nil {
+				b.Fatal(err)
+			}
+			next++
 		}
-	}
+	})
 }

@@ -143,13 +143,7 @@ func measure[T any](b *testing.B, name string, s scenario, item T) {
 	b.Helper()
 	q, step := warm(b, name, s, item, nil)
 	before, _ := q.tally()
-	offers := 0
-	b.ReportAllocs()
-	b.ResetTimer()
-	for ; offers < b.N; offers += batch {
-		step()
-	}
-	b.StopTimer()
+	offers := pair(b, s, item, step)
 	sent, held := q.tally()
 	passed := float64(sent-before) / float64(offers)
 	b.ReportMetric(passed, "passed/op")

@@ -30,8 +30,8 @@ type settings struct {
 
 func main() {
 	var s settings
-	flag.IntVar(&s.rounds, "rounds", 8, "times to go through the benchmarks; the fastest counts")
-	flag.DurationVar(&s.each, "time", 100*time.Millisecond, "length of each benchmark in a round")
+	flag.IntVar(&s.rounds, "rounds", 3, "times to go through the benchmarks; the median counts")
+	flag.DurationVar(&s.each, "time", 40*time.Millisecond, "length of each benchmark in a round")
 	flag.StringVar(&s.cases, "cases", "", "the cases to run, with commas between them (default all)")
 	flag.StringVar(&s.out, "out", "results", "`folder` for the benchmarks' own output")
 	flag.BoolVar(&s.docs, "docs", false, "also refresh the tables in the repository's documentation")

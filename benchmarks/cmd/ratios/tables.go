@@ -16,17 +16,18 @@ const baseline = "channel"
 type cost struct {
 	scenario, queue string
 
-	// nanoseconds is the time of the fastest round, since other work on the machine can only add to it.
-	nanoseconds float64
-	rounds      []float64
+	// By round. Only a benchmark that takes turns with the channel has ratios.
+	nanoseconds, ratios []float64
 }
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 type costs []cost
 
 // readCosts reads the output of go test -bench, in which names end with a case and a queue.
 func readCosts(output string) (costs, error) {
 	var all costs
-	line := regexp.MustCompile(`/case=([^/]+)/queue=(\S+?)(?:-\d+)?\s+\d+\s+([\d.]+) ns/op`)
+	line := regexp.MustCompile(`/case=([^/]+)/queue=(\S+?)(?:-\d+)?\s+\d+\s+([\d.]+) ns/op(?:.*?\s([\d.]+) channels/op)?`)
 	for _, match := range line.FindAllStringSubmatch(output, -1) {
 		took, err := strconv.ParseFloat(match[3], 64)
 		if err != nil {
@@ -34,9 +35,12 @@ func readCosts(output string) (costs, error) {
 		}
 		i := slices.IndexFunc(all, func(c cost) bool { return c.scenario == match[1] && c.queue == match[2] })
 		if i < 0 {
-			i, all = len(all), append(all, cost{scenario: match[1], queue: match[2], nanoseconds: took})
+			i, all = len(all), append(all, cost{scenario: match[1], queue: match[2]})
 		}
-		all[i].nanoseconds, all[i].rounds = min(all[i].nanoseconds, took), append(all[i].rounds, took)
+		all[i].nanoseconds = append(all[i].nanoseconds, took)
+		if ratio, err := strconv.ParseFloat(match[4], 64); err == nil {
+			all[i].ratios = append(all[i].ratios, ratio)
+		}
 	}
 	if len(all) == 0 {
 		return nil, errors.New("no benchmark has that case")
@@ -47,10 +51,14 @@ func readCosts(output string) (costs, error) {
 // ratio returns a queue's cost over the channel's in the same case, or "" if either was not measured.
 func (all costs) ratio(scenario, queue string) string {
 	c, base := all.find(scenario, queue), all.find(scenario, baseline)
-	if c.nanoseconds == 0 || base.nanoseconds == 0 {
+	switch {
+	case c.nanoseconds == nil || base.nanoseconds == nil:
 		return ""
+	case c.ratios != nil && queue != baseline:
+		return fmt.Sprintf("%.2f", median(c.ratios))
+	default:
+		return fmt.Sprintf("%.2f", median(c.nanoseconds)/median(base.nanoseconds))
 	}
-	return fmt.Sprintf("%.2f", c.nanoseconds/base.nanoseconds)
 }
 
 func (all costs) find(scenario, queue string) cost {
@@ -80,11 +88,10 @@ func (all costs) tables(l *lab.Lab) {
 
 // detail shows one case with its times.
 func (all costs) detail(scenario string) lab.Table {
-	t := lab.Table{Header: []string{"Case " + scenario, "Ratio to the channel", "Fastest round (ns)", "Median round (ns)"}}
+	t := lab.Table{Header: []string{"Case " + scenario, "Ratio to the channel", "Time (ns)"}}
 	for _, c := range all {
 		if c.scenario == scenario {
-			median := slices.Sorted(slices.Values(c.rounds))[len(c.rounds)/2]
-			t.Rows = append(t.Rows, []string{c.queue, all.ratio(scenario, c.queue), fmt.Sprintf("%.1f", c.nanoseconds), fmt.Sprintf("%.1f", median)})
+			t.Rows = append(t.Rows, []string{c.queue, all.ratio(scenario, c.queue), fmt.Sprintf("%.1f", median(c.nanoseconds))})
 		}
 	}
 	return t
@@ -92,7 +99,7 @@ func (all costs) detail(scenario string) lab.Table {
 
 // grid shows the ratios of several cases, below the channel's times.
 func (all costs) grid(scenarios ...string) lab.Table {
-	scenarios = slices.DeleteFunc(scenarios, func(s string) bool { return all.find(s, baseline).nanoseconds == 0 })
+	scenarios = slices.DeleteFunc(scenarios, func(s string) bool { return all.find(s, baseline).nanoseconds == nil })
 	t := lab.Table{Header: append([]string{"Case"}, scenarios...)}
 	for _, c := range all {
 		if len(scenarios) == 0 || c.scenario != scenarios[0] {
@@ -101,7 +108,7 @@ func (all costs) grid(scenarios ...string) lab.Table {
 		row := []string{c.queue}
 		for _, s := range scenarios {
 			if c.queue == baseline {
-				row = append(row, fmt.Sprintf("%.0f ns", all.find(s, baseline).nanoseconds))
+				row = append(row, fmt.Sprintf("%.0f ns", median(all.find(s, baseline).nanoseconds)))
 			} else {
 				row = append(row, all.ratio(s, c.queue))
 			}
