@@ -56,6 +56,7 @@ func (s *sender) start(l *Link) {
 	s.waiting, s.interrupt = context.WithCancel(context.Background())
 	s.watchdog = time.AfterFunc(time.Hour, s.takeOver)
 	s.watchdog.Stop()
+	s.singles = 1 // the first wait begins before it is known whether the socket takes batches
 	go s.lead()
 }
 
