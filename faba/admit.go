@@ -99,7 +99,7 @@ func (p *policer) graduate(slot int, m member) bool {
 // such buckets there are, the longer a flow waits for one.
 func (p *policer) tooYoung(c *class, slot int) bool {
 	return !p.slots[slot].is(active) && c.flooded(&c.groups[established]) &&
-		p.histories[slot].since(p.now()) < min(waitPerBucket*c.groups[fresh].count, minProbation/4)
+		p.histories[slot].since(p.now()) < min(waitPerBucket*c.groups[fresh].count, longestWait)
 }
 
 // admitFirst judges one of a flow's first packets, which all draw on one bucket.

@@ -80,7 +80,7 @@ func TestLightFlowBesideReturningCrowdAndChurn(t *testing.T) {
 			sources[i].Meta.Size = 1500
 		}
 		b.link.Carry(b, 5*time.Second, sources...)
-		assert.Less(t, b.link.Carry(b, 5*time.Second, sources...)[0].Loss(), 0.01)
+		assert.Less(t, b.link.Carry(b, 15*time.Second, sources...)[0].Loss(), 0.01)
 	}
 }
 

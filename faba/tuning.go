@@ -20,7 +20,8 @@ const (
 	debtProbation = 4    // and so many more for each packet that its bucket lacks
 	floodOverrun  = 64   // a flow that ends with a higher overrun was a flood, and extends the probation of others
 	extensionFade = 8    // that extension shrinks by one in so many packets
-	waitPerBucket = 8    // in a flood of new flows, each waits so many for a bucket, for each that is in use
+	waitPerBucket = 8    // in a flood of new flows, each waits so many for a bucket, for each that is in use,
+	longestWait   = 48   // but at most so many
 
 	// The share of new flows.
 	crowdShare = 7.0 / 8 // of the link: new flows that offer more are a flood, and are held to half
