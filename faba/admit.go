@@ -54,6 +54,7 @@ func (p *policer) admit(at address, slot int, m member, cost int64, tos qdisc.TO
 		// share can send a longer burst.
 		b.height = float32(max(min(int64(b.height)+missed/saveParts, g.savings), g.height*weight))
 		b.noteUnused(p.packets(missed))
+		p.crowd.note(c, cost)
 	}
 	lacking := g.lack
 	verdict, load = p.draw(slot, g, weight, cost, tos)
@@ -117,6 +118,7 @@ func (p *policer) admitFirst(c *class, at address, slot int, m member, cost int6
 	switch {
 	case c.firstLack < min(c.firstHeight, p.squeeze(c.burst)):
 		c.firstLack += cost
+		p.crowd.note(c, cost)
 		p.classes.charge(m.leaf, cost)
 	case p.above(p.idle):
 		verdict = qdisc.OverShare

@@ -30,6 +30,7 @@ type policer struct {
 
 	// A refill is due when a lot of tokens has come back. Those of packets that were shed count too.
 	lot, due, shed int64
+	crowd          crowd
 
 	express, ecn bool
 	profile      func(fill float64) float64
@@ -57,7 +58,8 @@ func (p *policer) refill() {
 	returned, queued := p.lot-p.due, p.queued()
 	retimed := p.meter.record(returned-p.shed, queued, p.queue.Len())
 	if !p.calm || p.active.len() > 0 || p.root.lack() > 0 {
-		pace := fastfloat.Max(1-gain*(float64(queued)/p.aim-1), 0.5)
+		p.crowd.update(returned, burstShare*p.depth)
+		pace := 1 - fastfloat.Min(gain*(float64(queued)/p.aim-1), 0.5)*(1-p.crowd.part)
 		if p.above(p.crowded) {
 			pace = fastfloat.Max(pace-p.crowding(), 0)
 		}

@@ -26,4 +26,5 @@ const (
 	// The share of new flows.
 	crowdShare = 7.0 / 8 // of the link: new flows that offer more are a flood, and are held to half
 	crowdFlows = 12      // otherwise they may together take as much as this many established flows
+	crowdFade  = 8       // the measure of a crowd falls this many times more slowly than it rises
 )

@@ -47,6 +47,29 @@ func TestCaseReplaysFromItsJSON(t *testing.T) {
 	}
 }
 
+// When TCP overshoots the Target, tokens are withheld. A crowd must not turn that into losses for a light flow.
+func TestLightFlowBesideTCPAndACrowd(t *testing.T) {
+	longtest.SkipUnderRace(t)
+	for _, c := range []Case{
+		Draw(20282),
+		{Rate: 20 * qdisc.Mbit, Limit: 2500, Senders: []Senders{
+			{Kind: TCP, Count: 10, Size: 1500, RTT: 30},
+			{Kind: Crowd, Count: 1, Size: 1200, Rate: 14 * qdisc.Mbit, Flows: 500},
+			{Kind: Steady, Count: 1, Size: 1200, Rate: 220 * qdisc.Kbit},
+		}},
+		{Rate: 60 * qdisc.Mbit, Limit: 1000, ECN: true, Senders: []Senders{
+			{Kind: TCP, Count: 25, Size: 1500, RTT: 30},
+			{Kind: Crowd, Count: 1, Size: 1200, Rate: 41 * qdisc.Mbit, Flows: 16_000},
+			{Kind: Steady, Count: 1, Size: 1200, Rate: 300 * qdisc.Kbit},
+		}},
+	} {
+		trial, err := Try(c, 1)
+		require.NoError(t, err)
+		assert.Less(t, LightLoss(trial, ForPackets), 0.01, "%v", trial.Table())
+		assert.Zero(t, LossOverDropTail(trial, Target), "%v", trial.Table())
+	}
+}
+
 func TestQuickSurvey(t *testing.T) {
 	longtest.SkipUnderRace(t)
 	s, err := Run(5000, 30, 0.5)
