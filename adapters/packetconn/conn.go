@@ -117,7 +117,7 @@ func (c *Conn) Close() error {
 		return c.opError("close", nil, net.ErrClosed)
 	}
 	c.refuseWrites()
-	if c.pending.Load() > 0 && l.sender.flush(c.empty) && !l.private {
+	if c.pending.Load() > 0 && l.sender.flush(c.empty, l.private) && !l.private {
 		turn := time.NewTimer(closeWait)
 		defer turn.Stop()
 		select {

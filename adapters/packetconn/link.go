@@ -195,7 +195,7 @@ func (l *Link) Close() error {
 	l.mu.Unlock()
 
 	egress.StartDrain(l.shaper)
-	l.sender.flush(nil)
+	l.sender.flush(nil, true)
 	for _, c := range conns {
 		c.abandon()
 	}

@@ -3,6 +3,7 @@ package packetconn
 import (
 	"context"
 	"errors"
+	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -45,6 +46,7 @@ type sender struct {
 	goroutines int
 	interrupt  context.CancelFunc // of waiting
 	flushed    chan struct{}      // not nil while a flush is asked for
+	lastFlush  bool               // the link is closing, so the leader ends once the flush is complete
 	lanes      map[laneKey]*lane
 	watchdog   *time.Timer
 	watched    *Packet   // the one that the leader is writing to an opaque socket
@@ -60,7 +62,7 @@ func (s *sender) start(l *Link) {
 	go s.lead()
 }
 
-// lead sends packets as their turns come, until the shaper is closed and empty, or a new leader has taken over.
+// lead sends packets as their turns come, until the link is drained or closed, or a new leader has taken over.
 func (s *sender) lead() {
 	defer s.exit()
 	for len(s.rest) > 0 || s.refill() {
@@ -99,8 +101,9 @@ func (s *sender) refill() bool {
 	for len(s.rest) == 0 {
 		n, err := s.link.shaper.DequeueBatch(s.waiting, s.batch[:limit], s.metas[:])
 		if errors.Is(err, context.Canceled) {
-			n = s.takeForFlush(limit)
-		} else if err != nil {
+			n, err = s.takeForFlush(limit)
+		}
+		if err != nil {
 			return false
 		}
 		s.rest = s.batch[:n]
@@ -170,8 +173,11 @@ func (s *sender) sendSome(w *batchWriter, run []*Packet, wait bool) (done int, b
 
 // flush waits until the leader has sent all that has its turn now, and reports whether it has. It gives up after
 // stallTime, or when enough is closed.
-func (s *sender) flush(enough <-chan struct{}) bool {
+//
+// After the last flush the leader takes no more packets. They would count as dequeued, and find their socket closed.
+func (s *sender) flush(enough <-chan struct{}, last bool) bool {
 	s.mu.Lock()
+	s.lastFlush = s.lastFlush || last
 	if s.flushed == nil {
 		s.flushed = make(chan struct{})
 		s.interrupt()
@@ -191,8 +197,9 @@ func (s *sender) flush(enough <-chan struct{}) bool {
 	return false
 }
 
-// takeForFlush fills the batch without waiting. If there is nothing to take, the flush is complete.
-func (s *sender) takeForFlush(limit int) (n int) {
+// takeForFlush fills the batch without waiting. If there is nothing to take, the flush is complete. It returns
+// [net.ErrClosed] if that was the last.
+func (s *sender) takeForFlush(limit int) (n int, err error) {
 	s.mu.Lock() // throughout, so that no later flush is answered by this look at the queue
 	defer s.mu.Unlock()
 	for ; n < limit; n++ {
@@ -205,6 +212,9 @@ func (s *sender) takeForFlush(limit int) (n int) {
 		close(s.flushed)
 		s.flushed = nil
 		s.waiting, s.interrupt = context.WithCancel(context.Background())
+		if s.lastFlush {
+			return 0, net.ErrClosed
+		}
 	}
-	return n
+	return n, nil
 }
