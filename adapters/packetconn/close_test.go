@@ -39,8 +39,7 @@ func TestAPacketWhoseTurnComesDuringCloseIsSentOrCountedAsDropped(t *testing.T) 
 				q.refusals.Store(1000)
 				c, owner := connAndLinkOwner(t, socket, q, shared)
 				for range packets {
-					_, err := c.WriteTo([]byte("x"), peer(1))
-					require.NoError(t, err)
+					write(t, c, "x", peer(1))
 				}
 				synctest.Wait()
 				q.refusals.Store(refusals)
@@ -58,12 +57,9 @@ func TestAPacketWhoseTurnComesDuringCloseIsSentOrCountedAsDropped(t *testing.T) 
 func connAndLinkOwner(t *testing.T, socket *fakeSocket, q qdisc.Discipline[*packetconn.Packet], shared bool) (*packetconn.Conn, io.Closer) {
 	t.Helper()
 	if !shared {
-		c, err := packetconn.New(socket, q, packetconn.Config{})
-		require.NoError(t, err)
+		c := wrap(t, socket, q, packetconn.Config{})
 		return c, c
 	}
 	l := newLink(t, q, packetconn.Config{})
-	c, err := l.Conn(socket, packetconn.Share{})
-	require.NoError(t, err)
-	return c, l
+	return join(t, l, socket, packetconn.Share{}), l
 }
